@@ -1,0 +1,131 @@
+//! The contract in `contracts/`: its code, and its calls.
+
+use alloy::primitives::{Address, Bytes, U256};
+use alloy::sol_types::{SolCall, SolValue};
+use serde::Serialize;
+
+use super::rpc::{Block, ChainError, Rpc};
+use crate::record::Timestamp;
+use crate::record::cut::Cut;
+use crate::tlog::witness::origin_hash;
+use crate::tlog::{Hash, Hex};
+
+const CREATION_CODE: &str = include_str!("../../contracts/compiled/creation.hex");
+/// Deployed contracts are checked against this. If it ever changes, the old code must stay accepted.
+const RUNTIME_CODE: &str = include_str!("../../contracts/compiled/runtime.hex");
+const PAGE: u64 = 500;
+/// Over two thousand years of daily anchors.
+const MAX_ANCHORS: u64 = 1_000_000;
+
+mod abi {
+    alloy::sol! {
+        struct Anchor { uint64 through; uint64 size; uint64 blockNumber; uint64 blockTime; bytes32 root; bytes32 statement; }
+        function originHash() returns (bytes32);
+        function poster() returns (address);
+        function count() returns (uint256);
+        function anchors(uint256 first, uint256 limit) returns (Anchor[]);
+        function anchor(uint256 number, uint64 through, uint64 size, bytes32 root, bytes32 statement, bytes32[] proof);
+    }
+}
+
+/// A cut as the chain holds it.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Anchor {
+    /// What was anchored.
+    #[serde(flatten)]
+    pub cut: Cut,
+    /// The block that took it in.
+    pub block_number: u64,
+    /// That block's time.
+    pub block_time: Timestamp,
+}
+
+/// A deployed contract, as of one block, whose code has been checked.
+pub struct Contract<'a> {
+    rpc: &'a Rpc,
+    address: Address,
+    pub block: Block,
+}
+
+impl<'a> Contract<'a> {
+    pub fn at(rpc: &'a Rpc, address: Address, block: Block) -> Result<Self, ChainError> {
+        match rpc.code(address, &block)? {
+            code if code.is_empty() => Err(ChainError::NoContract { address, block: block.number.to() }),
+            code if hex::encode(&code) != RUNTIME_CODE.trim() => Err(ChainError::WrongCode(address)),
+            _ => Ok(Self { rpc, address, block }),
+        }
+    }
+
+    /// `None` while the deployment is newer than the block.
+    pub fn if_deployed(rpc: &'a Rpc, address: Address, block: Block) -> Result<Option<Self>, ChainError> {
+        match Self::at(rpc, address, block) {
+            Err(ChainError::NoContract { .. }) => Ok(None),
+            other => other.map(Some),
+        }
+    }
+
+    pub fn origin_hash(&self) -> Result<Hash, ChainError> {
+        Ok(Hex(self.call(&abi::originHashCall {})?.0))
+    }
+
+    pub fn require_origin(&self, origin: &str) -> Result<(), ChainError> {
+        if self.origin_hash()? == origin_hash(origin) { Ok(()) } else { Err(ChainError::WrongOrigin(self.address)) }
+    }
+
+    pub fn poster(&self) -> Result<Address, ChainError> {
+        self.call(&abi::posterCall {})
+    }
+
+    pub fn count(&self) -> Result<u64, ChainError> {
+        Ok(self.call(&abi::countCall {})?.saturating_to())
+    }
+
+    /// The anchors from number `first` on, and before number `end`.
+    pub fn anchors(&self, first: u64, end: Option<u64>) -> Result<Vec<Anchor>, ChainError> {
+        let end = self.count()?.min(end.unwrap_or(u64::MAX));
+        let mut anchors: Vec<Anchor> = Vec::new();
+        let mut next = first;
+        while next < end {
+            let limit = PAGE.min(end - next);
+            let page = self.call(&abi::anchorsCall { first: U256::from(next), limit: U256::from(limit) })?;
+            if page.len() as u64 != limit || end > MAX_ANCHORS {
+                return Err(self.rpc.nonsense("eth_call"));
+            }
+            next += limit;
+            anchors.extend(page.into_iter().map(|anchor| Anchor {
+                cut: Cut {
+                    through: anchor.through,
+                    size: anchor.size,
+                    root: Hex(anchor.root.0),
+                    statement: Hex(anchor.statement.0),
+                },
+                block_number: anchor.blockNumber,
+                block_time: Timestamp::from_seconds(anchor.blockTime),
+            }));
+        }
+        // The contract enforces this order and our searches rely on it, so an endpoint that breaks it lies.
+        let ordered =
+            anchors.is_sorted_by(|old, new| old.cut.through < new.cut.through && old.cut.size <= new.cut.size);
+        if ordered { Ok(anchors) } else { Err(self.rpc.nonsense("eth_call")) }
+    }
+
+    fn call<C: SolCall>(&self, call: &C) -> Result<C::Return, ChainError> {
+        self.rpc.call(self.address, call, &self.block)
+    }
+}
+
+pub fn creation_data(origin: &str, owner: Address, poster: Address) -> Bytes {
+    let code = hex::decode(CREATION_CODE.trim()).expect("the compiled contract is hex");
+    let arguments = (alloy::primitives::B256::from(origin_hash(origin).0), owner, poster).abi_encode_params();
+    [code, arguments].concat().into()
+}
+
+pub fn anchor_data(number: u64, cut: &Cut, proof: &[Hash]) -> Bytes {
+    let proof = proof.iter().map(|hash| hash.0.into()).collect();
+    let (root, statement) = (cut.root.0.into(), cut.statement.0.into());
+    abi::anchorCall { number: U256::from(number), through: cut.through, size: cut.size, root, statement, proof }
+        .abi_encode()
+        .into()
+}

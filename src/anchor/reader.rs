@@ -1,0 +1,146 @@
+//! Reading every anchor of the contracts that a policy pins.
+
+use std::time::Duration;
+
+use serde::Serialize;
+
+use super::contract::{Anchor, Contract};
+use super::rpc::{ChainError, Finality, Rpc};
+use crate::record::Timestamp;
+use crate::support::http::Url;
+use crate::tlog::policy::{PinnedContract, Policy};
+use crate::tlog::witness::origin_hash;
+use crate::verdict::{Code, Failure};
+
+/// How evidence is checked against the chain.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct ChainOptions {
+    /// JSON-RPC endpoints. All of those that serve a contract's chain must agree.
+    pub endpoints: Vec<Url>,
+    /// The block that anchors are read at.
+    pub finality: Finality,
+    /// How long after an event its anchor may come and still confirm its time.
+    pub max_anchor_delay: Duration,
+}
+
+impl ChainOptions {
+    /// Reads at `finalized`, and allows an anchor 48 hours.
+    pub fn new(endpoints: Vec<Url>) -> Self {
+        Self { endpoints, finality: Finality::Finalized, max_anchor_delay: Duration::from_hours(48) }
+    }
+}
+
+/// One contract's anchors, oldest first.
+pub struct AnchorList {
+    pub contract: PinnedContract,
+    pub anchors: Vec<Anchor>,
+    /// The time of the block that they were read at.
+    pub as_of: Timestamp,
+}
+
+impl AnchorList {
+    /// The last anchor whose `through` is at or before `time`, and the first after it.
+    pub fn around(&self, time: Timestamp) -> (Option<&Anchor>, Option<&Anchor>) {
+        self.split(|anchor| anchor.cut.time() <= time)
+    }
+
+    /// The last anchor of at most `size` entries, and the first of more.
+    pub fn around_size(&self, size: u64) -> (Option<&Anchor>, Option<&Anchor>) {
+        self.split(|anchor| anchor.cut.size <= size)
+    }
+
+    fn split(&self, is_early: impl Fn(&Anchor) -> bool) -> (Option<&Anchor>, Option<&Anchor>) {
+        let (early, late) = self.anchors.split_at(self.anchors.partition_point(is_early));
+        (early.last(), late.first())
+    }
+
+    pub fn located(&self, anchor: &Anchor) -> LocatedAnchor {
+        LocatedAnchor { contract: self.contract.to_string(), anchor: *anchor }
+    }
+}
+
+/// An anchor, and the contract that holds it.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct LocatedAnchor {
+    /// `eip155:<chain id>:<address>`.
+    pub contract: String,
+    /// The anchor.
+    #[serde(flatten)]
+    pub anchor: Anchor,
+}
+
+impl std::fmt::Display for LocatedAnchor {
+    fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        let Anchor { cut, block_number, block_time } = &self.anchor;
+        write!(
+            formatter,
+            "block {block_number} at {block_time}, under root {} of {} entries, in contract {}",
+            cut.root, cut.size, self.contract
+        )
+    }
+}
+
+/// Reads the anchors of each contract that the policy pins for this log.
+pub fn read_anchors(policy: &Policy, origin: &str, options: &ChainOptions) -> Result<Vec<AnchorList>, Failure> {
+    let unpinned =
+        || Code::USAGE.because("--with-chain needs an `#anchor` line for this log in the policy, and it has none");
+    if policy.contracts().is_empty() {
+        return Err(unpinned());
+    }
+    let endpoints = options.endpoints.iter().cloned().map(Rpc::new).map(|rpc| Ok((rpc.chain_id()?, rpc)));
+    let endpoints: Vec<(u64, Rpc)> = endpoints.collect::<Result<_, ChainError>>()?;
+    // An endpoint that was named must count, or "they agree" would be said of fewer than the user thinks.
+    if let Some((actual, rpc)) =
+        endpoints.iter().find(|(id, _)| policy.contracts().iter().all(|pin| pin.chain_id != *id))
+    {
+        return Err(ChainError::WrongChain {
+            server: rpc.to_string(),
+            expected: policy.contracts()[0].chain_id,
+            actual: *actual,
+        }
+        .into());
+    }
+    let mut lists = Vec::new();
+    for contract in policy.contracts() {
+        let on_chain = endpoints.iter().filter(|(id, _)| *id == contract.chain_id);
+        let views = on_chain.map(|(_, rpc)| Ok((rpc, read_one(rpc, contract, policy, origin, options.finality)?)));
+        let mut views: Vec<_> = views.collect::<Result<_, ChainError>>()?;
+        let unserved = || Code::CHAIN_UNAVAILABLE.because(format!("no --rpc serves the chain of contract {contract}"));
+        let (last_rpc, list) = views.pop().ok_or_else(unserved)?;
+        let anchors = |list: &Option<AnchorList>| list.as_ref().map(|list| list.anchors.clone());
+        if let Some((rpc, _)) = views.iter().find(|(_, other)| anchors(other) != anchors(&list)) {
+            return Err(Code::CHAIN_UNAVAILABLE.because(format!(
+                "{rpc} and {last_rpc} disagree about the anchors of {contract}; one may be lagging"
+            )));
+        }
+        lists.extend(list);
+    }
+    if lists.is_empty() { Err(unpinned()) } else { Ok(lists) }
+}
+
+/// Gives `None` for the contract of another log in the same policy.
+fn read_one(
+    rpc: &Rpc,
+    pinned: &PinnedContract,
+    policy: &Policy,
+    origin: &str,
+    finality: Finality,
+) -> Result<Option<AnchorList>, ChainError> {
+    let (address, block) = (pinned.address.0.into(), rpc.block(finality)?);
+    let settled = Contract::if_deployed(rpc, address, block)?;
+    let anchors = settled.as_ref().map_or(Ok(Vec::new()), |contract| contract.anchors(0, pinned.first))?;
+    // A deployment too new to be settled holds no settled anchor, but it must at least exist.
+    let served = match settled {
+        Some(contract) => contract.origin_hash()?,
+        None => Contract::at(rpc, address, rpc.block(Finality::Latest)?)?.origin_hash()?,
+    };
+    if served == origin_hash(origin) {
+        Ok(Some(AnchorList { contract: *pinned, anchors, as_of: Timestamp::from_seconds(block.timestamp.to()) }))
+    } else if policy.logs().iter().any(|key| origin_hash(key.name()) == served) {
+        Ok(None)
+    } else {
+        Err(ChainError::WrongOrigin(address))
+    }
+}

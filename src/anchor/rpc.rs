@@ -1,0 +1,206 @@
+//! The few Ethereum JSON-RPC calls that we need. None scans logs or needs old state, and blocks are
+//! fetched without their transactions, whose types on Base are not Ethereum's.
+
+use std::fmt;
+use std::time::Duration;
+
+use alloy::primitives::{Address, B256, Bytes, U64, U128, U256};
+use alloy::sol_types::SolCall;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+use serde_json::{Value, json};
+
+use crate::support::http::{Endpoint, HttpError, Url};
+use crate::support::text::shortened;
+use crate::verdict::{Code, Failure};
+
+const TIMEOUT: Duration = Duration::from_secs(20);
+const MAX_REPLY_BYTES: u64 = 8 << 20;
+/// Base's code for "over rate limit".
+const THROTTLED: i64 = -32016;
+const THROTTLE_PAUSES: [Duration; 3] = [Duration::from_millis(250), Duration::from_secs(1), Duration::from_secs(3)];
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum ChainError {
+    #[error(transparent)]
+    Http(#[from] HttpError),
+    #[error("{server} refused {method}: {message}")]
+    Refused { server: String, method: &'static str, message: String },
+    #[error("{server} serves chain {actual}, not chain {expected}")]
+    WrongChain { server: String, expected: u64, actual: u64 },
+    #[error("there is no contract at {address} in block {block}")]
+    NoContract { address: Address, block: u64 },
+    #[error("the code at {0} is not the Moorlog anchor contract")]
+    WrongCode(Address),
+    #[error("the contract at {0} serves another log")]
+    WrongOrigin(Address),
+    #[error(
+        "the wallet {address} holds {balance} wei, and this transaction may cost {needed}, of which {l1_fee} is the L1 data fee; add funds"
+    )]
+    Funds { address: Address, balance: u128, needed: u128, l1_fee: u128 },
+    #[error(
+        "the base fee is {base_fee} wei, and the cap of {cap} wei a gas allows no better offer; wait, or raise max_fee_gwei"
+    )]
+    FeeCap { base_fee: u128, cap: u128 },
+    #[error("the wallet could not sign: {0}")]
+    Signing(String),
+}
+
+impl From<ChainError> for Failure {
+    fn from(error: ChainError) -> Self {
+        Code::CHAIN_UNAVAILABLE.because(error)
+    }
+}
+
+/// How settled a block must be.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Finality {
+    /// Settled on Ethereum: about 20 minutes on Base.
+    #[default]
+    Finalized,
+    /// Posted to Ethereum, and not yet settled.
+    Safe,
+    /// Only the sequencer's word.
+    Latest,
+}
+
+impl fmt::Display for Finality {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.serialize(formatter)
+    }
+}
+
+#[derive(Debug, Clone, Copy, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Block {
+    pub number: U64,
+    pub hash: B256,
+    pub timestamp: U64,
+    pub base_fee_per_gas: Option<U128>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Receipt {
+    pub status: U64,
+    pub block_number: Option<U64>,
+    block_hash: Option<B256>,
+    gas_used: U256,
+    effective_gas_price: U256,
+    l1_fee: Option<U256>,
+}
+
+impl Receipt {
+    pub fn cost(&self) -> U256 {
+        self.gas_used.saturating_mul(self.effective_gas_price).saturating_add(self.l1_fee.unwrap_or_default())
+    }
+}
+
+#[derive(Clone)]
+pub struct Rpc(Endpoint);
+
+impl Rpc {
+    pub fn new(url: Url) -> Self {
+        Self(Endpoint::new(url, TIMEOUT))
+    }
+
+    pub fn chain_id(&self) -> Result<u64, ChainError> {
+        Ok(self.request::<U64>("eth_chainId", &json!([]))?.to())
+    }
+
+    pub fn require_chain(&self, expected: u64) -> Result<(), ChainError> {
+        match self.chain_id()? {
+            actual if actual == expected => Ok(()),
+            actual => Err(ChainError::WrongChain { server: self.to_string(), expected, actual }),
+        }
+    }
+
+    pub fn block(&self, finality: Finality) -> Result<Block, ChainError> {
+        self.request("eth_getBlockByNumber", &json!([finality, false]))
+    }
+
+    pub fn code(&self, address: Address, at: &Block) -> Result<Bytes, ChainError> {
+        self.request("eth_getCode", &json!([address, at.number]))
+    }
+
+    pub fn call<C: SolCall>(&self, address: Address, call: &C, at: &Block) -> Result<C::Return, ChainError> {
+        let data = Bytes::from(call.abi_encode());
+        let output: Bytes = self.request("eth_call", &json!([{ "to": address, "data": data }, at.number]))?;
+        C::abi_decode_returns(&output).map_err(|_| self.nonsense("eth_call"))
+    }
+
+    pub fn nonce(&self, address: Address, at: &Block) -> Result<u64, ChainError> {
+        Ok(self.request::<U64>("eth_getTransactionCount", &json!([address, at.number]))?.to())
+    }
+
+    pub fn balance(&self, address: Address, at: &Block) -> Result<U256, ChainError> {
+        self.request("eth_getBalance", &json!([address, at.number]))
+    }
+
+    pub fn suggested_tip(&self) -> Result<u128, ChainError> {
+        Ok(self.request::<U128>("eth_maxPriorityFeePerGas", &json!([]))?.to())
+    }
+
+    pub fn estimate_gas(&self, from: Address, to: Option<Address>, data: &Bytes) -> Result<u64, ChainError> {
+        Ok(self.request::<U64>("eth_estimateGas", &json!([{ "from": from, "to": to, "data": data }]))?.to())
+    }
+
+    pub fn send(&self, transaction: &Bytes) -> Result<(), ChainError> {
+        self.request::<B256>("eth_sendRawTransaction", &json!([transaction])).map(drop)
+    }
+
+    /// The receipt, if it is in a block of the canonical chain. A preconfirmed one is not yet.
+    pub fn canonical_receipt(&self, transaction: B256) -> Result<Option<Receipt>, ChainError> {
+        let receipt: Option<Receipt> = self.request("eth_getTransactionReceipt", &json!([transaction]))?;
+        let Some(Receipt { block_number: Some(number), block_hash: Some(hash), .. }) = receipt else { return Ok(None) };
+        let block: Option<Block> = self.request("eth_getBlockByNumber", &json!([number, false]))?;
+        Ok(receipt.filter(|_| block.is_some_and(|block| block.hash == hash)))
+    }
+
+    fn request<T: DeserializeOwned>(&self, method: &'static str, params: &Value) -> Result<T, ChainError> {
+        #[derive(Deserialize, Default)]
+        #[serde(default)]
+        struct Response {
+            result: Value,
+            error: Option<Fault>,
+        }
+        #[derive(Deserialize)]
+        struct Fault {
+            code: i64,
+            message: String,
+        }
+        let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }).to_string();
+        let mut pauses = THROTTLE_PAUSES.into_iter();
+        loop {
+            let reply = self.0.post("", "application/json", body.as_bytes(), MAX_REPLY_BYTES)?;
+            let response = serde_json::from_slice::<Response>(&reply.body).ok();
+            let throttled = reply.status == 429
+                || matches!(&response, Some(Response { error: Some(Fault { code: THROTTLED, .. }), .. }));
+            if let Some(pause) = pauses.next().filter(|_| throttled) {
+                std::thread::sleep(pause);
+                continue;
+            }
+            let message = match response {
+                Some(Response { error: Some(fault), .. }) => shortened(&self.0.url().redact(&fault.message), 200),
+                _ if reply.status != 200 => format!("HTTP status {}", reply.status),
+                response => {
+                    return response
+                        .and_then(|response| T::deserialize(response.result).ok())
+                        .ok_or_else(|| self.nonsense(method));
+                }
+            };
+            return Err(ChainError::Refused { server: self.to_string(), method, message });
+        }
+    }
+
+    pub(super) fn nonsense(&self, method: &str) -> ChainError {
+        self.0.error(format!("its answer to {method} makes no sense")).into()
+    }
+}
+
+impl fmt::Display for Rpc {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.url().fmt(formatter)
+    }
+}

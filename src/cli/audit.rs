@@ -1,0 +1,67 @@
+use std::path::PathBuf;
+
+use serde::Serialize;
+
+use super::common::{Chain, Quiet, Token};
+use super::output::{Output, verdict};
+use crate::anchor::audit::audit_with_chain;
+use crate::evidence::{LocatedAnchor, Location, Witnessed};
+use crate::log::audit::audit;
+use crate::log::remote::RemoteLog;
+use crate::server::directory::read_policy;
+use crate::support::text::counted;
+use crate::verdict::{Failure, Findings};
+
+/// Replay a whole log: every entry, tile and checkpoint link
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  moorlog audit --log http://127.0.0.1:8440 --policy policy.txt")]
+pub struct Audit {
+    /// The log's URL, or a directory of its tiles
+    #[arg(long, value_name = "URL", value_parser = Quiet::<Location>::new())]
+    log: Location,
+    /// The log's policy, from a source that you trust
+    #[arg(long, value_name = "FILE")]
+    policy: PathBuf,
+    #[command(flatten)]
+    chain: Chain,
+    #[command(flatten)]
+    token: Token,
+}
+
+#[derive(Serialize)]
+struct Audited {
+    #[serde(flatten)]
+    witnessed: Witnessed,
+    events: u64,
+    digests: u64,
+    checkpoints: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    anchor: Option<LocatedAnchor>,
+    #[serde(flatten)]
+    findings: Findings,
+}
+
+impl Audit {
+    pub fn run(self, output: Output) -> Result<(), Failure> {
+        let (policy, log) = (read_policy(&self.policy)?, RemoteLog::new(self.log, self.token.read()?));
+        let mut findings = Findings::default();
+        let (audit, anchor) = if let Some(options) = self.chain.options()? {
+            audit_with_chain(&log, &policy, &options, &mut findings).map(|(audit, anchor)| (audit, Some(anchor)))?
+        } else {
+            findings.leave("chain", "The anchors on the chain; add --with-chain --rpc URL.");
+            (audit(&log, &policy, &mut findings, &mut |_| Ok(()))?, None)
+        };
+        findings.leave("unpublished", "Entries that came after the published checkpoint.");
+        let witnessed = Witnessed::describe(&audit.checkpoint, &mut findings);
+        let text = verdict(
+            &format!("{} in the log {}", counted(witnessed.checkpoint.size, "entry"), witnessed.log),
+            &findings,
+        );
+        let checkpoints = audit.statement.map_or(1, |statement| statement.seq + 1);
+        output.success(
+            Audited { witnessed, events: audit.events, digests: audit.digests, checkpoints, anchor, findings },
+            text,
+        );
+        Ok(())
+    }
+}

@@ -1,0 +1,49 @@
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use super::output::Output;
+use crate::log::rebuild_guard;
+use crate::log::tables::Tables;
+use crate::server::directory::LogDirectory;
+use crate::verdict::{Code, Failure};
+use crate::witness::recall::compare_with_witnesses;
+
+/// Repair the record that keeps a log from signing two histories
+#[derive(clap::Subcommand)]
+pub enum Guard {
+    /// Replace a lost guard, if the witnesses know of nothing that the store lacks
+    Rebuild {
+        /// The log's directory. The log must be stopped
+        dir: PathBuf,
+        /// Go on without a quorum's answer. If the store is not the newest copy, this forks the log
+        #[arg(long)]
+        force: bool,
+    },
+}
+
+impl Guard {
+    pub fn run(self, output: Output) -> Result<(), Failure> {
+        let Self::Rebuild { dir, force } = self;
+        let directory = LogDirectory::open(&dir)?;
+        let key = directory.keys().log_key()?.verifier().clone();
+        let tables = Tables::open(directory.store()?, &key)?;
+        let confirmed = compare_with_witnesses(
+            &tables,
+            key.name(),
+            &directory.policy()?,
+            directory.settings()?.witnesses.timeout.0,
+        );
+        let confirmed = confirmed.map_err(|error| Code::UNREADABLE.because(error))?;
+        Code::USAGE.require(
+            confirmed || force,
+            || "no quorum of witnesses confirmed this store. If you are sure that no newer copy ever ran, add --force",
+        )?;
+        let head = rebuild_guard(&tables, &directory.keys(), &directory.guard())?;
+        output.success(
+            json!({ "seq": head.seq, "size": head.size, "confirmedByWitnesses": confirmed }),
+            format!("The guard now stands at checkpoint {}, with {} entries.", head.seq, head.size),
+        );
+        Ok(())
+    }
+}

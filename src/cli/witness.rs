@@ -1,0 +1,94 @@
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use serde_json::json;
+
+use super::common::Quiet;
+use super::output::Output;
+use super::serve::{announce, listen_address};
+use super::signals::stop_on_signal;
+use crate::server::{self, HttpServer};
+use crate::support::{clock, random};
+use crate::tlog::key::{KeyType, SignerKey, VerifierKey};
+use crate::verdict::{Code, Failure};
+use crate::witness::{self, WitnessDirectory};
+
+/// Run a C2SP witness, which cosigns a log's checkpoints as long as the log only grows
+#[derive(clap::Subcommand)]
+pub enum Witness {
+    /// Create a witness, and print its verifier key for policies
+    Init {
+        /// A new or empty directory
+        dir: PathBuf,
+        /// The witness's public name, such as witness.example.org
+        #[arg(long)]
+        name: String,
+        /// Also cosign with a post-quantum ML-DSA-44 key, which is printed second
+        #[arg(long)]
+        ml_dsa: bool,
+    },
+    /// Follow a log, or trust one more key for it. This works while the witness runs
+    AddLog {
+        /// The witness's directory
+        dir: PathBuf,
+        /// The log's verifier key
+        #[arg(value_parser = Quiet::<VerifierKey>::new())]
+        vkey: VerifierKey,
+        /// The log's origin, if it is not the key's name
+        #[arg(long)]
+        origin: Option<String>,
+    },
+    /// Answer the logs that it follows
+    Serve {
+        /// The witness's directory
+        dir: PathBuf,
+        /// Port 0 takes any free port
+        #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8441", value_parser = listen_address)]
+        listen: SocketAddr,
+    },
+}
+
+impl Witness {
+    pub fn run(self, output: Output) -> Result<(), Failure> {
+        match self {
+            Self::Init { dir, name, ml_dsa } => {
+                let vkeys: Vec<_> = create(&dir, &name, ml_dsa)?.iter().map(ToString::to_string).collect();
+                output.success(json!({ "vkeys": vkeys }), vkeys.join("\n"));
+            }
+            Self::AddLog { dir, vkey, origin } => {
+                Code::USAGE.require(
+                    vkey.key_type() != KeyType::Ed25519Cosignature,
+                    || "this is a witness's key; give the log's, from the `log` line of its policy",
+                )?;
+                let origin = origin.as_deref().unwrap_or(vkey.name());
+                let added = WitnessDirectory::open(&dir)?.add_log(origin, &vkey)?;
+                let state = if added { "now follows" } else { "already follows" };
+                output.success(
+                    json!({ "origin": origin, "added": added }),
+                    format!("The witness {state} {origin} under key {}.", vkey.id()),
+                );
+            }
+            Self::Serve { dir, listen } => {
+                let stop = stop_on_signal()?;
+                let server = start(&dir, listen)?;
+                announce(output, "The witness", server.address);
+                stop.wait();
+            }
+        }
+        Ok(())
+    }
+}
+
+pub fn create(directory: &Path, name: &str, ml_dsa: bool) -> Result<Vec<VerifierKey>, Failure> {
+    let types = [KeyType::Ed25519Cosignature].into_iter().chain(ml_dsa.then_some(KeyType::MlDsa44Cosignature));
+    let keys: Result<Vec<_>, _> = types.map(|key_type| SignerKey::from_seed(name, key_type, random::bytes())).collect();
+    let keys = keys.map_err(|error| Code::USAGE.because(error).within("--name"))?;
+    WitnessDirectory::create(directory, &keys)?;
+    Ok(keys.iter().map(|key| key.verifier().clone()).collect())
+}
+
+pub fn start(directory: &Path, listen: SocketAddr) -> Result<HttpServer, Failure> {
+    let witness = witness::Witness::open(WitnessDirectory::open(directory)?, clock::from_environment())?;
+    HttpServer::start(server::bind(listen)?, server::witness::router(Arc::new(witness)))
+}

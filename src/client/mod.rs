@@ -1,0 +1,167 @@
+//! Writing to a log and reading it back. Calls block; from async code, use `spawn_blocking`.
+//!
+//! ```no_run
+//! use moorlog::client::Client;
+//! use moorlog::record::json::Canonical;
+//! use moorlog::record::submission::NewEvent;
+//!
+//! let log = Client::new("http://127.0.0.1:8440".parse()?, std::env::var("MOORLOG_TOKEN").ok());
+//! let payload = Canonical::parse(r#"{"decision": "blocked"}"#)?;
+//! let receipt = log.append(NewEvent::new("agent-7".parse()?, "guardrail.decision", payload))?;
+//! std::fs::write("receipt.json", receipt.reply)?;
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+
+use std::path::Path;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+
+use crate::anchor::postings::AnchorPage;
+pub use crate::evidence::export::Exported;
+use crate::log::remote::{self, Location, RemoteLog};
+use crate::record::cut::Cut;
+use crate::record::event::Event;
+use crate::record::submission::{NewEvent, Submission};
+use crate::record::{StreamName, json};
+use crate::support::http::{Endpoint, Reply};
+pub use crate::support::http::{Url, UrlError};
+use crate::support::random;
+use crate::tlog::Hash;
+use crate::verdict::{Code, Failure};
+
+const MAX_REPLY_BYTES: u64 = 16 << 20;
+const RETRY_PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(2)];
+
+/// A connection to one log. It verifies nothing: see [`crate::evidence::Verifier`].
+pub struct Client {
+    server: Endpoint,
+    reader: RemoteLog,
+}
+
+/// The answer to one write.
+#[derive(Debug, Clone)]
+#[non_exhaustive]
+pub struct Receipt {
+    /// The entry's place in the log.
+    pub index: u64,
+    /// The event as it was recorded, unless the write was of a digest.
+    pub event: Option<Event>,
+    /// False if the proof is signed by the log alone so far. The entry is durable either way.
+    pub witnessed: bool,
+    /// The whole reply, which verifies offline.
+    pub reply: String,
+}
+
+/// The answer to a batch.
+#[derive(Debug, Clone, Deserialize)]
+#[non_exhaustive]
+pub struct BatchReceipt {
+    /// Each submission's place in the log.
+    pub indexes: Vec<u64>,
+    /// How many of them were not in the log before.
+    pub created: u64,
+    /// A checkpoint that covers them all.
+    pub checkpoint: String,
+    /// False if it is signed by the log alone so far. The entries are durable either way.
+    #[serde(skip)]
+    pub witnessed: bool,
+}
+
+impl Client {
+    /// The token is sent to this URL only.
+    pub fn new(url: Url, token: Option<String>) -> Self {
+        let server = Endpoint::new(url.clone(), remote::TIMEOUT).with_token(token.clone());
+        Self { server, reader: RemoteLog::new(Location::Url(url), token) }
+    }
+
+    /// Records an event. One without an id is given a random one, which makes our retries safe.
+    pub fn append(&self, event: NewEvent) -> Result<Receipt, Failure> {
+        #[derive(Deserialize)]
+        struct Answer {
+            event: Box<RawValue>,
+        }
+        let path = format!("v1/streams/{}/events", event.stream);
+        let reply = self.post(&path, "application/json", &line(Submission::Event(Box::new(event))))?;
+        let event =
+            Event::parse(self.parse::<Answer>(&reply)?.event.get()).map_err(|error| self.server.error(error))?;
+        Ok(receipt(&reply, event.header.index, Some(event)))
+    }
+
+    /// Records the SHA-256 of something kept elsewhere.
+    pub fn append_digest(&self, digest: Hash) -> Result<Receipt, Failure> {
+        #[derive(Deserialize)]
+        struct Answer {
+            index: u64,
+        }
+        let reply = self.post("v1/digests", "application/json", &line(Submission::Digest { digest }))?;
+        Ok(receipt(&reply, self.parse::<Answer>(&reply)?.index, None))
+    }
+
+    /// Records all the submissions or none.
+    pub fn append_batch(&self, submissions: Vec<Submission>) -> Result<BatchReceipt, Failure> {
+        let count = submissions.len();
+        let reply =
+            self.post("v1/batch", "application/x-ndjson", &submissions.into_iter().map(line).collect::<String>())?;
+        let receipt: BatchReceipt = self.parse(&reply)?;
+        if receipt.indexes.len() != count || receipt.created > count as u64 {
+            return Err(self.server.error("it did not answer for each line of the batch").into());
+        }
+        Ok(BatchReceipt { witnessed: reply.status == 200, ..receipt })
+    }
+
+    /// Every event of a stream, oldest first, fetched a page at a time.
+    pub fn events<'a>(&'a self, stream: &'a StreamName) -> impl Iterator<Item = Result<Event, Failure>> + 'a {
+        self.reader.events(stream)
+    }
+
+    /// Writes a stream's evidence package: a zip if the path ends in `.zip`, or else a directory.
+    pub fn export(&self, stream: &StreamName, destination: &Path) -> Result<Exported, Failure> {
+        crate::evidence::export::export(&self.reader, stream, destination)
+    }
+
+    /// Not retried, since each call pays for an anchor.
+    pub(crate) fn cut(&self) -> Result<Cut, Failure> {
+        match self.server.post("v1/anchors", "application/json", b"", MAX_REPLY_BYTES)? {
+            reply if reply.status == 202 => self.parse(&reply),
+            reply => Err(remote::refusal(&self.server, &reply)),
+        }
+    }
+
+    /// The first anchor at or after `through`, and the poster's status.
+    pub(crate) fn anchor(&self, through: u64) -> Result<AnchorPage, Failure> {
+        self.reader.json(&format!("v1/anchors?from={through}&limit=1"))
+    }
+
+    fn post(&self, path: &str, content_type: &str, body: &str) -> Result<Reply, Failure> {
+        let mut pauses = RETRY_PAUSES.into_iter();
+        loop {
+            let failure = match self.server.post(path, content_type, body.as_bytes(), MAX_REPLY_BYTES) {
+                Ok(reply) if matches!(reply.status, 200 | 202) => return Ok(reply),
+                Ok(reply) => remote::refusal(&self.server, &reply),
+                Err(error) => error.into(),
+            };
+            match pauses.next() {
+                Some(pause) if failure.code == Code::UNREACHABLE => std::thread::sleep(pause),
+                _ => return Err(failure),
+            }
+        }
+    }
+
+    fn parse<T: DeserializeOwned>(&self, reply: &Reply) -> Result<T, Failure> {
+        Ok(serde_json::from_slice(&reply.body).map_err(|error| self.server.error(json::JsonError::from(error)))?)
+    }
+}
+
+fn line(mut submission: Submission) -> String {
+    if let Submission::Event(event) = &mut submission {
+        event.id.get_or_insert_with(|| hex::encode(random::bytes::<16>()));
+    }
+    json::to_text(&submission) + "\n"
+}
+
+fn receipt(reply: &Reply, index: u64, event: Option<Event>) -> Receipt {
+    Receipt { index, event, witnessed: reply.status == 200, reply: String::from_utf8_lossy(&reply.body).into_owned() }
+}

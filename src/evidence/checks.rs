@@ -1,0 +1,161 @@
+//! The checks that every kind of evidence shares, under one authenticated checkpoint.
+
+use super::Verifier;
+use super::verified::{StreamSummary, Verified, Witnessed};
+use crate::anchor::crosscheck::CrossCheck;
+use crate::record::event::Event;
+use crate::record::keys::{KeyHistory, check_log_signed};
+use crate::record::statement::Statement;
+use crate::support::text::{counted, excerpt};
+use crate::tlog::Hash;
+use crate::tlog::policy::VerifiedCheckpoint;
+use crate::tlog::sparse::SparseChecker;
+use crate::verdict::{Code, Failure, Findings};
+
+/// What the evidence turned out to be about.
+pub(super) enum Subject {
+    Package(StreamSummary),
+    Event(StreamSummary),
+    Digest { digest: Hash, index: u64 },
+}
+
+pub(super) struct Checks<'a> {
+    verifier: &'a Verifier,
+    pub checkpoint: VerifiedCheckpoint,
+    statement: Option<Statement>,
+    pub keys: KeyHistory,
+    /// A chain that cannot be read is reported last, so that wrong evidence is still called wrong.
+    chain: Option<Result<CrossCheck<'a>, Failure>>,
+}
+
+impl<'a> Checks<'a> {
+    /// `statement` must have been authenticated, and be of the same tree.
+    pub fn new(verifier: &'a Verifier, checkpoint: VerifiedCheckpoint, statement: Option<Statement>) -> Self {
+        let chain = verifier
+            .chain
+            .as_ref()
+            .map(|options| CrossCheck::start(&verifier.policy, &checkpoint, options, verifier.log.as_ref()));
+        Self { verifier, checkpoint, statement, keys: KeyHistory::default(), chain }
+    }
+
+    pub fn chain(&mut self) -> Option<&mut CrossCheck<'a>> {
+        self.chain.as_mut()?.as_mut().ok()
+    }
+
+    /// What can be checked of an event without its neighbours, and so in parallel.
+    pub fn check_alone(&self, event: &Event) -> Result<(), Failure> {
+        let header = &event.header;
+        event.check_hashes()?;
+        Code::WRONG_LOG.require(header.log == self.checkpoint.origin(), || {
+            format!("it is of another log, `{}`", excerpt(&header.log))
+        })?;
+        if header.stream.is_keys() {
+            check_log_signed(event, &self.verifier.policy)?;
+        } else {
+            self.keys.check_signed(event)?;
+        }
+        let in_time = self.statement.as_ref().is_none_or(|statement| header.recorded_at <= statement.issued_at);
+        Code::TIME_ORDER.require(in_time, || "it is dated after the checkpoint that holds it")
+    }
+
+    pub fn check_included(
+        &mut self,
+        path: &mut SparseChecker,
+        index: u64,
+        entry: &[u8],
+        proof: &[Hash],
+    ) -> Result<(), Failure> {
+        path.check(index, Hash::leaf(entry), proof).map_err(|error| {
+            Code::INCLUSION.because(format!("it is not shown to be entry {index} of the checkpoint's tree: {error}"))
+        })?;
+        if let Some(chain) = self.chain() {
+            chain.learn_from_path(path, index);
+        }
+        Ok(())
+    }
+
+    /// Checks that an event is in the tree, and on the right side of every anchor.
+    pub fn check_placed(&mut self, path: &mut SparseChecker, event: &Event, proof: &[Hash]) -> Result<(), Failure> {
+        self.check_included(path, event.header.index, &event.entry(), proof)?;
+        self.chain().map_or(Ok(()), |chain| chain.check_time(event.header.index, event.header.recorded_at))
+    }
+
+    /// Asks for an anchor over an event that is the subject of the evidence.
+    pub fn require_anchor(&mut self, event: &Event) {
+        if let Some(chain) = self.chain() {
+            chain.require_cover(event.header.index, Some((event.header.seq, event.header.recorded_at)));
+        }
+    }
+
+    /// Settles the chain, and words the pass.
+    pub fn conclude(self, subject: Subject) -> Result<Verified, Failure> {
+        let mut findings = Findings::default();
+        let (kind, stream, digest, index) = match subject {
+            Subject::Package(summary) => ("package", Some(summary.clone()), None, summary.head.index),
+            Subject::Event(summary) => ("event", Some(summary.clone()), None, summary.head.index),
+            Subject::Digest { digest, index } => ("digest", None, Some(digest), index),
+        };
+        match (&stream, digest) {
+            (Some(summary), _) => describe_events(summary, kind == "package", &mut findings),
+            (_, Some(digest)) => {
+                findings.prove("inclusion", format!("The digest {digest} is entry {index} of the checkpoint's tree."));
+            }
+            (None, None) => {}
+        }
+        let witnessed = Witnessed::describe(&self.checkpoint, &mut findings);
+        match &self.statement {
+            Some(statement) => {
+                findings
+                    .prove("statement", format!("The log's statement {} agrees with that checkpoint.", statement.seq));
+                findings.leave(
+                    "log_history",
+                    "The log's other entries and earlier checkpoints; `moorlog audit` replays those.",
+                );
+            }
+            None => {
+                findings.leave("statement", "The checkpoint's chained statement, which a single proof does not carry.");
+            }
+        }
+        let anchor = self.chain.map(|chain| chain?.finish(self.statement.as_ref(), &mut findings)).transpose()?;
+        match &anchor {
+            Some(anchor) if stream.is_some() => findings.prove("chain", format!("All of it existed by {anchor}, and no recorded time contradicts an anchor.")),
+            Some(anchor) => findings.prove("chain", format!("It existed by {anchor}.")),
+            None => findings.leave("chain", "The anchors on the chain, which stop a rewrite by whoever holds every key; add --with-chain --rpc URL."),
+        }
+        if stream.is_some() {
+            findings.leave("truth", "That what was recorded is true. occurredAt is the writer's word, and the exact recordedAt is the operator's.");
+        }
+        Ok(Verified { kind, witnessed, stream, digest, index, anchor, findings })
+    }
+}
+
+fn describe_events(summary: &StreamSummary, is_chained: bool, findings: &mut Findings) {
+    let StreamSummary { stream, events, withheld, first, head } = summary;
+    let each = if *events == 1 { "The event" } else { "Each event" };
+    if withheld < events {
+        findings.prove("payloads", format!("No payload was changed ({} checked).", events - withheld));
+    }
+    findings.prove(
+        "signatures",
+        format!("{each} gives its hash, and is signed by a key that the log's key manifest made valid then."),
+    );
+    if is_chained {
+        findings.prove(
+            "hash_chain",
+            format!("Events {} to {} of stream {stream} form an unbroken chain.", first.seq, head.seq),
+        );
+    } else {
+        findings.leave(
+            "hash_chain",
+            format!("The link to the other events of stream {stream}; export the stream for that."),
+        );
+    }
+    findings.prove("inclusion", format!("{each} is in the checkpoint's tree."));
+    if *withheld > 0 {
+        findings.leave(
+            "withheld",
+            format!("The content of {}, withheld from this evidence.", counted(*withheld, "payload")),
+        );
+    }
+    findings.leave("completeness", "Completeness: that the log holds no later event, second version of an event, or key revocation that was left out.");
+}

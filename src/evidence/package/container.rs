@@ -1,0 +1,180 @@
+//! A package as a directory or a zip. Nothing is unpacked, and only the known file names are opened.
+
+use std::collections::BTreeMap;
+use std::fs::{self, File};
+use std::io::{BufReader, Read};
+use std::path::{Path, PathBuf};
+
+use serde::Deserialize;
+use zip::ZipArchive;
+
+use super::{FILES, FORMAT, Lines, MANIFEST, Manifest};
+use crate::record::json;
+use crate::support::files::{self, At, FileError};
+use crate::support::text::{self, excerpt};
+use crate::verdict::{Code, Failure};
+
+const MAX_MEMBERS: usize = 1000;
+
+pub struct Package {
+    container: Container,
+    manifest: Manifest,
+}
+
+struct Container {
+    path: PathBuf,
+    /// Each file's name within the package, and for a zip, its member number.
+    members: BTreeMap<String, Option<usize>>,
+}
+
+impl Package {
+    /// Gives `None` if the path is neither a directory nor a zip.
+    pub fn open(path: &Path) -> Result<Option<Self>, Failure> {
+        let members = if path.is_dir() {
+            directory_members(path)?
+        } else if is_zip(path)? {
+            zip_members(path)?
+        } else {
+            return Ok(None);
+        };
+        let container = Container { path: path.to_owned(), members };
+        let manifest = container.manifest()?;
+        let rule = Code::FILE_LIST;
+        if let Some(name) = container
+            .members
+            .keys()
+            .chain(manifest.files.keys())
+            .find(|name| *name != MANIFEST && !FILES.contains(&name.as_str()))
+        {
+            return Err(rule.because(format!(
+                "`{}` is no part of a package, and nothing vouches for it; move it out",
+                excerpt(name)
+            )));
+        }
+        rule.require(!manifest.files.contains_key(MANIFEST), || "manifest.json lists itself")?;
+        for name in FILES {
+            rule.require(container.members.contains_key(name), || format!("{name} is missing"))?;
+            rule.require(manifest.files.contains_key(name), || format!("manifest.json does not list {name}"))?;
+        }
+        Ok(Some(Self { container, manifest }))
+    }
+
+    /// Lets `use_lines` read a whole file, then checks the file's hash. In that order, an edited
+    /// event is named as such, and what is hashed is what was checked.
+    pub fn read<T>(
+        &self,
+        name: &'static str,
+        use_lines: impl FnOnce(&mut Lines<'_>) -> Result<T, Failure>,
+    ) -> Result<T, Failure> {
+        let listed =
+            self.manifest.files.get(name).ok_or_else(|| Code::FILE_LIST.because(format!("{name} is missing")))?;
+        self.container.read(name, |reader| {
+            let mut lines = Lines::new(name, reader);
+            let result = use_lines(&mut lines)?;
+            lines.finish(listed).map(|()| result)
+        })
+    }
+}
+
+impl Container {
+    fn manifest(&self) -> Result<Manifest, Failure> {
+        #[derive(Deserialize)]
+        struct Kind {
+            format: Option<String>,
+            v: Option<u64>,
+        }
+        let unknown = |why: &str| {
+            Code::UNREADABLE.because(format!("{} is not a Moorlog evidence package: {why}", self.path.display()))
+        };
+        if !self.members.contains_key(MANIFEST) {
+            return Err(unknown("it has no manifest.json"));
+        }
+        let malformed = |problem: String| Code::MALFORMED.because(problem).within(MANIFEST);
+        let bytes = self.read(MANIFEST, |reader| {
+            Ok(files::read_bounded(reader, files::SMALL_FILE_LIMIT).at(Path::new(MANIFEST))?)
+        })?;
+        let text = text::decode(bytes).map_err(|error| malformed(error.to_string()))?;
+        match json::parse_object::<Kind>(&text, 0).map_err(|error| malformed(error.to_string()))? {
+            Kind { format, .. } if format.as_deref() != Some(FORMAT) => {
+                Err(unknown("its manifest.json is of another format"))
+            }
+            Kind { v: Some(version @ 2..), .. } => Err(Code::UNREADABLE
+                .because(format!("the package has format version {version}; upgrade moorlog to verify it"))),
+            _ => json::parse_exact(&text).map_err(|error| malformed(error.to_string())),
+        }
+    }
+
+    fn read<T>(&self, name: &str, use_reader: impl FnOnce(&mut dyn Read) -> Result<T, Failure>) -> Result<T, Failure> {
+        if let Some(Some(number)) = self.members.get(name) {
+            let mut archive = open_zip(&self.path)?;
+            return use_reader(&mut archive.by_index(*number).map_err(|error| FileError::new(&self.path, error))?);
+        }
+        let path = self.path.join(name);
+        use_reader(&mut File::open(&path).at(&path)?)
+    }
+}
+
+fn is_zip(path: &Path) -> Result<bool, FileError> {
+    // A pipe must not be read twice.
+    if !fs::metadata(path).at(path)?.is_file() {
+        return Ok(false);
+    }
+    let mut start = Vec::new();
+    File::open(path).and_then(|file| file.take(2).read_to_end(&mut start)).at(path)?;
+    Ok(start == b"PK")
+}
+
+fn open_zip(path: &Path) -> Result<ZipArchive<BufReader<File>>, FileError> {
+    ZipArchive::new(BufReader::new(File::open(path).at(path)?)).map_err(|error| FileError::new(path, error))
+}
+
+/// What macOS and Windows leave in folders and archives.
+fn is_litter(name: &str) -> bool {
+    name.split('/')
+        .any(|part| matches!(part, "__MACOSX" | ".DS_Store" | "Thumbs.db" | "desktop.ini") || part.starts_with("._"))
+}
+
+fn directory_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> {
+    let mut members = BTreeMap::new();
+    for entry in fs::read_dir(path).at(path)?.take(MAX_MEMBERS + 1) {
+        let entry = entry.at(path)?;
+        let name = entry.file_name().to_string_lossy().into_owned();
+        let is_ours = name == MANIFEST || FILES.contains(&name.as_str());
+        Code::FILE_LIST
+            .require(!is_ours || entry.file_type().at(path)?.is_file(), || format!("{name} is not a plain file"))?;
+        members.insert(name, None);
+    }
+    Code::UNREADABLE
+        .require(members.len() <= MAX_MEMBERS, || format!("{} holds more than {MAX_MEMBERS} files", path.display()))?;
+    members.retain(|name, _| !is_litter(name));
+    Ok(members)
+}
+
+fn zip_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> {
+    let mut archive = open_zip(path)?;
+    Code::UNREADABLE
+        .require(archive.len() <= MAX_MEMBERS, || format!("{} holds more than {MAX_MEMBERS} files", path.display()))?;
+    // Otherwise a person who unzips it could read another file than the one that was verified.
+    let ambiguous = || Code::FILE_LIST.because("the zip holds two files of one name, or a link");
+    if archive.has_duplicate_names() {
+        return Err(ambiguous());
+    }
+    let mut members = BTreeMap::new();
+    for number in 0..archive.len() {
+        let member = archive.by_index_raw(number).map_err(|error| FileError::new(path, error))?;
+        let name = member.name().map_err(|error| FileError::new(path, error))?.replace('\\', "/");
+        let is_file = !name.ends_with('/') && !is_litter(&name);
+        if member.is_symlink() || is_file && members.insert(name, Some(number)).is_some() {
+            return Err(ambiguous());
+        }
+    }
+    // A folder that was zipped whole puts its own name in front of every file.
+    let folder = members
+        .keys()
+        .find_map(|name| name.strip_suffix(MANIFEST))
+        .filter(|folder| folder.ends_with('/'))
+        .unwrap_or("")
+        .to_owned();
+    let inside = |name: String| name.strip_prefix(&folder).map_or_else(|| format!("../{name}"), str::to_owned);
+    Ok(members.into_iter().map(|(name, number)| (inside(name), number)).collect())
+}

@@ -1,0 +1,134 @@
+//! What a pass says.
+
+use serde::Serialize;
+
+use crate::anchor::reader::LocatedAnchor;
+use crate::record::event::Event;
+use crate::record::{StreamName, Timestamp};
+use crate::support::text::{counted, excerpt};
+use crate::tlog::Hash;
+use crate::tlog::merkle::TreeHead;
+use crate::tlog::policy::VerifiedCheckpoint;
+use crate::verdict::Findings;
+
+/// Evidence that passed. Only [`super::Verifier`] makes one.
+#[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Verified {
+    /// `package`, `event` or `digest`.
+    pub kind: &'static str,
+    /// The log and the checkpoint that the evidence rests on.
+    #[serde(flatten)]
+    pub witnessed: Witnessed,
+    /// The events, unless the evidence is of a digest.
+    #[serde(flatten)]
+    pub stream: Option<StreamSummary>,
+    /// The digest, if the evidence is of one.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub digest: Option<Hash>,
+    /// The place in the log of the digest, or of the last event.
+    pub index: u64,
+    /// The anchor by which it all existed, if the chain was checked.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub anchor: Option<LocatedAnchor>,
+    /// What was proven, and what was not checked.
+    #[serde(flatten)]
+    pub findings: Findings,
+}
+
+/// An authenticated checkpoint.
+#[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Witnessed {
+    /// The log's origin.
+    pub log: String,
+    /// The size and root.
+    pub checkpoint: TreeHead,
+    /// The policy's witnesses that cosigned it.
+    pub witnesses: Vec<Cosigner>,
+    /// The time by which a quorum had seen it. Absent under `quorum none`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub witnessed_by: Option<Timestamp>,
+}
+
+/// One valid cosignature.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct Cosigner {
+    /// The witness's name in the policy.
+    pub name: String,
+    /// When it cosigned.
+    pub time: Timestamp,
+}
+
+/// The events that passed.
+#[derive(Debug, Clone, Serialize)]
+#[non_exhaustive]
+pub struct StreamSummary {
+    /// Their stream.
+    pub stream: StreamName,
+    /// How many there are.
+    pub events: u64,
+    /// How many of them lack their payload.
+    pub withheld: u64,
+    /// The first.
+    pub first: EventMark,
+    /// The last.
+    pub head: EventMark,
+}
+
+/// What identifies one event.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct EventMark {
+    /// Its place in the stream.
+    pub seq: u64,
+    /// Its place in the log.
+    pub index: u64,
+    /// Its hash.
+    pub hash: Hash,
+    /// When the log says that it was recorded.
+    pub recorded_at: Timestamp,
+}
+
+impl EventMark {
+    pub(super) fn of(event: &Event) -> Self {
+        Self {
+            seq: event.header.seq,
+            index: event.header.index,
+            hash: event.hash,
+            recorded_at: event.header.recorded_at,
+        }
+    }
+}
+
+impl Witnessed {
+    /// Summarises a checkpoint, and adds what its signatures prove to `findings`.
+    pub(crate) fn describe(checkpoint: &VerifiedCheckpoint, findings: &mut Findings) -> Self {
+        let (log, tree) = (checkpoint.origin().to_owned(), checkpoint.tree());
+        let cosigner =
+            |(name, time): &(String, u64)| Cosigner { name: name.clone(), time: Timestamp::from_seconds(*time) };
+        let witnesses: Vec<_> = checkpoint.cosigners().iter().map(cosigner).collect();
+        let witnessed_by = checkpoint.witnessed_by().map(Timestamp::from_seconds);
+        findings.prove(
+            "checkpoint",
+            format!("The log {log} signed the checkpoint of {} with root {}.", counted(tree.size, "entry"), tree.root),
+        );
+        if let Some(time) = witnessed_by {
+            let names: Vec<_> = witnesses.iter().map(|witness| excerpt(&witness.name)).collect();
+            findings.prove(
+                "quorum",
+                format!("A quorum of witnesses had seen it by {time} (cosigned by {}).", names.join(", ")),
+            );
+        } else {
+            findings.leave(
+                "quorum",
+                "That others see the same log: the policy says `quorum none`, so no witness was required.",
+            );
+        }
+        Self { log, checkpoint: tree, witnesses, witnessed_by }
+    }
+}

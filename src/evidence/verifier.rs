@@ -1,0 +1,78 @@
+//! What the user trusts and asks for, and which kind of evidence a path holds.
+
+use std::path::Path;
+
+use super::package::{self, Package};
+use super::{Verified, single};
+use crate::anchor::reader::ChainOptions;
+use crate::log::remote::{Location, RemoteLog};
+use crate::record::StreamName;
+use crate::record::event::MAX_EVENT_BYTES;
+use crate::support::files;
+use crate::tlog::policy::Policy;
+use crate::tlog::{Hash, proof};
+use crate::verdict::{Code, Failure};
+
+/// Room for the largest event and its proof, saved as UTF-16.
+const MAX_TEXT_BYTES: u64 = 4 * MAX_EVENT_BYTES as u64;
+
+/// Checks evidence against a policy, which is all that it trusts.
+pub struct Verifier {
+    pub(super) policy: Policy,
+    pub(super) stream: Option<StreamName>,
+    pub(super) digest: Option<Hash>,
+    pub(super) chain: Option<ChainOptions>,
+    pub(super) log: Option<RemoteLog>,
+}
+
+impl Verifier {
+    /// A verifier that works offline.
+    pub fn new(policy: Policy) -> Self {
+        Self { policy, stream: None, digest: None, chain: None, log: None }
+    }
+
+    /// Requires the evidence to be of this stream.
+    #[must_use]
+    pub fn stream(self, stream: StreamName) -> Self {
+        Self { stream: Some(stream), ..self }
+    }
+
+    /// Requires the evidence to be of this digest. A bare tlog-proof needs one.
+    #[must_use]
+    pub fn digest(self, digest: Hash) -> Self {
+        Self { digest: Some(digest), ..self }
+    }
+
+    /// Also checks the evidence against the contracts that the policy pins.
+    #[must_use]
+    pub fn with_chain(self, options: ChainOptions) -> Self {
+        Self { chain: Some(options), ..self }
+    }
+
+    /// Fetches from the log the proofs that the evidence lacks. The log is not trusted.
+    #[must_use]
+    pub fn with_log(self, log: Location, token: Option<String>) -> Self {
+        Self { log: Some(RemoteLog::new(log, token)), ..self }
+    }
+
+    /// Verifies a package (a directory or a zip), the saved reply to one write, or a tlog-proof.
+    pub fn verify_path(&self, path: &Path) -> Result<Verified, Failure> {
+        match Package::open(path)? {
+            Some(package) => package::verify(&package, self),
+            None => self
+                .verify_text(&files::read_text(path, MAX_TEXT_BYTES)?)
+                .map_err(|failure| failure.within(path.display())),
+        }
+    }
+
+    /// Verifies the reply to one write, or a tlog-proof.
+    pub fn verify_text(&self, text: &str) -> Result<Verified, Failure> {
+        match text.trim_start() {
+            start if start.starts_with('{') => single::verify_reply(text, self),
+            start if start.starts_with(proof::HEADER) => single::verify_proof(start, self),
+            _ => {
+                Err(Code::UNREADABLE.because("this is not an evidence package, the reply to a write, or a tlog-proof"))
+            }
+        }
+    }
+}

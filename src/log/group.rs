@@ -1,0 +1,254 @@
+//! The writes that will share one commit: de-duplicated, chained and given their places.
+
+use std::collections::HashMap;
+
+use super::WriteError;
+use super::tables::Tables;
+use crate::record::event::{Content, Event, Header};
+use crate::record::submission::{NewEvent, Submission};
+use crate::record::{StreamName, Timestamp, V1};
+use crate::signer::EventSigner;
+use crate::store::{Row, StoreError};
+use crate::support::random;
+use crate::tlog::prove::Subtrees;
+use crate::tlog::tile_cache::TileSource;
+use crate::tlog::{Hash, Hex};
+
+const MAX_ENTRIES: usize = 50_000;
+const MAX_PAYLOAD_BYTES: usize = 32 << 20;
+
+/// A submission with the work done that needs no place in the log, to spare the sequencer.
+pub enum Prepared {
+    Digest(Hash),
+    Event(Box<PreparedEvent>),
+}
+
+pub struct PreparedEvent {
+    event: NewEvent,
+    salt: Hex<16>,
+    payload_hash: Hash,
+    /// Used when the writer gave no id.
+    random_id: Hex<16>,
+}
+
+impl From<Submission> for Prepared {
+    fn from(submission: Submission) -> Self {
+        match submission {
+            Submission::Digest { digest } => Self::Digest(digest),
+            Submission::Event(event) => Self::Event(Box::new(PreparedEvent::new(*event))),
+        }
+    }
+}
+
+impl PreparedEvent {
+    pub(super) fn new(event: NewEvent) -> Self {
+        let salt = Hex(random::bytes());
+        Self { payload_hash: Content::hash_of(&salt, &event.payload), event, salt, random_id: Hex(random::bytes()) }
+    }
+
+    /// The event at its place, not yet signed.
+    pub(super) fn place(self, log: &str, signer_key_id: &str, index: u64, link: Link, time: Timestamp) -> Event {
+        let event = self.event;
+        let header = Header {
+            event_type: event.event_type,
+            id: event.id.unwrap_or_else(|| self.random_id.to_string()),
+            index,
+            log: log.to_owned(),
+            occurred_at: event.occurred_at.unwrap_or(time),
+            payload_hash: self.payload_hash,
+            prev_hash: link.prev_hash,
+            recorded_at: time,
+            seq: link.seq,
+            sets: event.sets,
+            signer_key_id: signer_key_id.to_owned(),
+            stream: event.stream,
+            unsets: event.unsets,
+            v: V1,
+        };
+        let content = Some(Content { salt: self.salt, payload: event.payload });
+        Event { hash: header.hash(), header, signature: Hex([0; 64]), content }
+    }
+}
+
+/// Where a submission is in the log.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+pub struct Placed {
+    pub index: u64,
+    /// For an event, its place in its stream.
+    pub seq: Option<u64>,
+    /// False if it was there already.
+    pub created: bool,
+}
+
+/// What a stream's next event must carry.
+#[derive(Clone, Copy)]
+pub(super) struct Link {
+    seq: u64,
+    prev_hash: Hash,
+}
+
+impl Link {
+    pub const FIRST: Self = Self { seq: 0, prev_hash: Hash::ZERO };
+
+    fn after(event: &Event) -> Self {
+        Self { seq: event.header.seq + 1, prev_hash: event.hash }
+    }
+}
+
+/// What staging reads.
+pub(super) struct Context<'a> {
+    pub tables: &'a Tables,
+    pub origin: &'a str,
+    pub signer_key_id: &'a str,
+    /// The committed size of the tree.
+    pub size: u64,
+    pub time: Timestamp,
+}
+
+#[derive(Default)]
+pub(super) struct Group {
+    entries: Vec<Vec<u8>>,
+    events: Vec<Event>,
+    payload_bytes: usize,
+    digests: HashMap<Hash, u64>,
+    ids: HashMap<(StreamName, String), usize>,
+    links: HashMap<StreamName, Link>,
+}
+
+impl Group {
+    pub fn is_empty(&self) -> bool {
+        self.entries.is_empty()
+    }
+
+    pub fn is_full(&self) -> bool {
+        self.entries.len() >= MAX_ENTRIES || self.payload_bytes >= MAX_PAYLOAD_BYTES
+    }
+
+    /// Adds all of one request, or none of it.
+    pub fn stage(
+        &mut self,
+        request: Vec<Prepared>,
+        context: &Context<'_>,
+    ) -> Result<Result<Vec<Placed>, WriteError>, StoreError> {
+        let (entries, events) = (self.entries.len(), self.events.len());
+        let mut placed = Vec::with_capacity(request.len());
+        for (item, submission) in request.into_iter().enumerate() {
+            let outcome = match submission {
+                Prepared::Digest(digest) => Ok(self.stage_digest(digest, context)?),
+                Prepared::Event(event) => self.stage_event(*event, item, context)?,
+            };
+            match outcome {
+                Ok(place) => placed.push(place),
+                Err(conflict) => {
+                    self.roll_back(entries, events, context.size);
+                    return Ok(Err(conflict));
+                }
+            }
+        }
+        Ok(Ok(placed))
+    }
+
+    /// Signs the events, and gives the entries and rows to commit.
+    pub fn finish(mut self, signer: &EventSigner) -> (Vec<Vec<u8>>, Vec<Row>) {
+        signer.sign_all(&mut self.events);
+        let digests = self.digests.iter().map(|(digest, index)| Tables::digest_row(digest, *index));
+        (self.entries, digests.chain(self.events.iter().flat_map(Tables::event_rows)).collect())
+    }
+
+    fn stage_digest(&mut self, digest: Hash, context: &Context<'_>) -> Result<Placed, StoreError> {
+        if let Some(&index) = self.digests.get(&digest) {
+            return Ok(Placed { index, seq: None, created: false });
+        }
+        if let Some(index) = context.tables.digest_index(&digest)? {
+            context.check_stored(index, &digest.0)?;
+            return Ok(Placed { index, seq: None, created: false });
+        }
+        let index = context.size + self.entries.len() as u64;
+        self.digests.insert(digest, index);
+        self.entries.push(digest.0.to_vec());
+        Ok(Placed { index, seq: None, created: true })
+    }
+
+    fn stage_event(
+        &mut self,
+        prepared: PreparedEvent,
+        item: usize,
+        context: &Context<'_>,
+    ) -> Result<Result<Placed, WriteError>, StoreError> {
+        let new = &prepared.event;
+        if let Some(id) = &new.id {
+            if let Some(&staged) = self.ids.get(&(new.stream.clone(), id.clone())) {
+                return Ok(repeat(new, &self.events[staged], item));
+            }
+            if let Some(stored) = context.tables.event_by_id(&new.stream, id)? {
+                context.check_event(&stored)?;
+                return Ok(repeat(new, &stored, item));
+            }
+        }
+        let link = match self.links.get(&new.stream) {
+            Some(link) => *link,
+            None => match context.tables.last_event(&new.stream)? {
+                Some(last) => context.check_event(&last).map(|()| Link::after(&last))?,
+                None => Link::FIRST,
+            },
+        };
+        if let Some(expected) = new.expected_seq.filter(|expected| *expected != link.seq) {
+            return Ok(Err(WriteError::SeqConflict { item, stream: new.stream.clone(), expected, next: link.seq }));
+        }
+        self.payload_bytes += new.payload.as_str().len();
+        let index = context.size + self.entries.len() as u64;
+        let event = prepared.place(context.origin, context.signer_key_id, index, link, context.time);
+        self.links.insert(event.header.stream.clone(), Link::after(&event));
+        self.ids.insert((event.header.stream.clone(), event.header.id.clone()), self.events.len());
+        self.entries.push(event.entry().to_vec());
+        self.events.push(event);
+        Ok(Ok(Placed { index, seq: Some(link.seq), created: true }))
+    }
+
+    fn roll_back(&mut self, entries: usize, events: usize, size: u64) {
+        self.entries.truncate(entries);
+        self.digests.retain(|_, index| *index < size + entries as u64);
+        for Event { header, .. } in self.events.drain(events..).rev() {
+            self.links.insert(header.stream.clone(), Link { seq: header.seq, prev_hash: header.prev_hash });
+            self.ids.remove(&(header.stream, header.id));
+        }
+    }
+}
+
+impl Context<'_> {
+    /// Never takes an index row's word for what is in the tree.
+    fn check_stored(&self, index: u64, entry: &[u8]) -> Result<(), StoreError> {
+        if index < self.size && self.tables.tree(self.size).subtree(0, index)? == Hash::leaf(entry) {
+            return Ok(());
+        }
+        Err(self.tables.damaged(format!("a row points to entry {index}, which holds something else")))
+    }
+
+    fn check_event(&self, event: &Event) -> Result<(), StoreError> {
+        event
+            .check_hashes()
+            .map_err(|failure| self.tables.damaged(format!("the event at entry {}: {failure}", event.header.index)))?;
+        self.check_stored(event.header.index, &event.entry())
+    }
+}
+
+/// Answers an id that was seen before.
+fn repeat(new: &NewEvent, first: &Event, item: usize) -> Result<Placed, WriteError> {
+    let header = &first.header;
+    let differences = [
+        ("eventType", new.event_type != header.event_type),
+        ("payload", first.content.as_ref().is_some_and(|content| content.payload != new.payload)),
+        ("occurredAt", new.occurred_at.unwrap_or(header.recorded_at) != header.occurred_at),
+        ("sets or unsets", (&new.sets, &new.unsets) != (&header.sets, &header.unsets)),
+    ];
+    match differences.into_iter().find(|(_, differs)| *differs) {
+        Some((field, _)) => Err(WriteError::IdConflict {
+            item,
+            stream: header.stream.clone(),
+            id: header.id.clone(),
+            seq: header.seq,
+            field,
+        }),
+        None => Ok(Placed { index: header.index, seq: Some(header.seq), created: false }),
+    }
+}

@@ -1,0 +1,149 @@
+//! The log itself: sequencing writes, publishing checkpoints, serving reads, and auditing any log.
+
+pub mod audit;
+mod create;
+mod error;
+mod group;
+mod health;
+mod proofs;
+mod publisher;
+pub mod remote;
+mod sequencer;
+pub mod tables;
+#[cfg(test)]
+mod tests;
+mod timekeeper;
+mod writer;
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::mpsc::{self, SyncSender, TrySendError};
+use std::thread::JoinHandle;
+use std::time::Duration;
+
+use parking_lot::Mutex;
+use tokio::sync::oneshot;
+
+pub use self::create::{create, rebuild_guard};
+pub use self::error::{OpenError, WriteError};
+pub use self::group::{Placed, Prepared};
+use self::health::Health;
+pub use self::publisher::{Publisher, SignedCheckpoint};
+use self::sequencer::{Command, Sequencer};
+use self::tables::Tables;
+use self::timekeeper::Timekeeper;
+use self::writer::Writer;
+use crate::record::StreamName;
+use crate::record::cut::Cut;
+use crate::record::event::Event;
+use crate::record::keys::KeyManifest;
+use crate::signer::{CheckpointSigner, KeyFiles};
+use crate::store::{Store, StoreError};
+use crate::support::clock::Clock;
+use crate::tlog::policy::Policy;
+
+/// The most requests that may wait for the sequencer.
+const QUEUE_LENGTH: usize = 16_384;
+
+pub struct Options {
+    /// The least time between two checkpoints.
+    pub checkpoint_interval: Duration,
+    /// How far the clock may leap ahead while the log runs.
+    pub max_clock_jump: Duration,
+    /// How far past the last checkpoint the clock may be at start. `None` once the operator has confirmed it.
+    pub max_downtime: Option<Duration>,
+    pub clock: Arc<dyn Clock>,
+}
+
+pub struct Log {
+    pub origin: String,
+    pub tables: Arc<Tables>,
+    pub publisher: Arc<Publisher>,
+    manifests: Vec<Event>,
+    health: Arc<Health>,
+    queue: SyncSender<Command>,
+    sequencer: Mutex<Option<JoinHandle<()>>>,
+}
+
+impl Log {
+    /// Compares the store with the guard, finishes a commit that was never signed, and starts sequencing.
+    pub fn open(
+        store: Arc<dyn Store>,
+        keys: &KeyFiles,
+        guard: &Path,
+        policy: Policy,
+        options: &Options,
+    ) -> Result<Self, OpenError> {
+        let log_key = keys.log_key()?;
+        let tables = Arc::new(Tables::open(store, log_key.verifier())?);
+        let origin = log_key.verifier().name().to_owned();
+        if !policy.log_keys(&origin).any(|key| key.public_bytes() == log_key.verifier().public_bytes()) {
+            return Err(OpenError::NotInPolicy(log_key.verifier().to_string()));
+        }
+        let (writer, head) = Writer::recover(tables.clone(), CheckpointSigner::open(log_key, guard)?)?;
+        let timekeeper = Timekeeper::start(options, head.statement.issued_at)?;
+
+        let manifests = tables.events(&StreamName::keys(), 0, usize::MAX)?;
+        let manifest = manifests.last().and_then(|event| KeyManifest::of(event).ok());
+        let current = manifest.and_then(|mut manifest| manifest.keys.pop());
+        let event_signer = keys.event_key(&current.ok_or(StoreError::Damaged("it holds no key manifest".into()))?)?;
+
+        let health = Arc::new(Health::default());
+        let publisher = Arc::new(Publisher::resume(policy, tables.clone(), health.clone(), head)?);
+        let (queue, commands) = mpsc::sync_channel(QUEUE_LENGTH);
+        let sequencer = Sequencer::new(
+            writer,
+            event_signer,
+            timekeeper,
+            publisher.clone(),
+            health.clone(),
+            options.checkpoint_interval,
+        );
+        let thread = std::thread::spawn(move || sequencer.run(&commands));
+        Ok(Self { origin, tables, publisher, manifests, health, queue, sequencer: Mutex::new(Some(thread)) })
+    }
+
+    /// Records all the submissions or none. Success means that they are durable and under a signed checkpoint.
+    pub async fn append(&self, submissions: Vec<Prepared>) -> Result<Vec<Placed>, WriteError> {
+        self.ask(|reply| Command::Append(submissions, reply)).await
+    }
+
+    /// Cuts a checkpoint for anchoring at the next whole second.
+    pub async fn cut(&self) -> Result<Cut, WriteError> {
+        self.ask(Command::Cut).await
+    }
+
+    async fn ask<T>(
+        &self,
+        command: impl FnOnce(oneshot::Sender<Result<T, WriteError>>) -> Command,
+    ) -> Result<T, WriteError> {
+        let (reply, answer) = oneshot::channel();
+        let stopped = || WriteError::Stopped(self.trouble().unwrap_or_default());
+        match self.queue.try_send(command(reply)) {
+            Ok(()) => answer.await.map_err(|_| stopped())?,
+            Err(TrySendError::Full(_)) => Err(WriteError::Overloaded),
+            Err(TrySendError::Disconnected(_)) => Err(stopped()),
+        }
+    }
+
+    /// Why the log takes no writes, if it takes none.
+    pub fn trouble(&self) -> Option<String> {
+        self.health.trouble()
+    }
+
+    /// Finishes every write that was accepted, then stops.
+    pub fn close(&self) {
+        if let Some(thread) = self.sequencer.lock().take() {
+            // Either fails only if the sequencer has already ended, and has said why.
+            let _ = self.queue.send(Command::Stop);
+            let _ = thread.join();
+        }
+        self.publisher.close();
+    }
+}
+
+impl Drop for Log {
+    fn drop(&mut self) {
+        self.close();
+    }
+}

@@ -1,0 +1,202 @@
+//! Reading somebody's log, by URL or from a directory of tiles. Nothing read here is authenticated.
+
+use std::fmt;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use serde::Deserialize;
+use serde::de::DeserializeOwned;
+use serde_json::value::RawValue;
+
+use crate::record::StreamName;
+use crate::record::event::Event;
+use crate::record::statement::CheckpointRecord;
+use crate::support::files;
+use crate::support::http::{Endpoint, Reply, Url, UrlError};
+use crate::tlog::Hash;
+use crate::tlog::checkpoint::Checkpoint;
+use crate::tlog::note::MAX_NOTE_BYTES;
+use crate::tlog::prove::Subtrees;
+use crate::tlog::tile_cache::{TileCache, TileSource, TiledTree};
+use crate::tlog::tiles::{self, Level, TileId};
+use crate::verdict::{Code, Failure};
+
+pub const TIMEOUT: Duration = Duration::from_mins(1);
+const MAX_JSON_BYTES: u64 = 32 << 20;
+const CACHED_TILES: usize = 256;
+
+/// Where a log can be read.
+#[derive(Clone, Debug)]
+pub enum Location {
+    /// A server.
+    Url(Url),
+    /// Files laid out as tlog-tiles.
+    Directory(PathBuf),
+}
+
+impl FromStr for Location {
+    type Err = UrlError;
+
+    fn from_str(text: &str) -> Result<Self, UrlError> {
+        let path = PathBuf::from(text);
+        if path.is_dir() { Ok(Self::Directory(path)) } else { text.parse().map(Self::Url) }
+    }
+}
+
+enum Source {
+    Server(Endpoint),
+    Directory(PathBuf),
+}
+
+pub struct RemoteLog {
+    source: Source,
+    tiles: TileCache,
+}
+
+impl RemoteLog {
+    pub fn new(location: Location, token: Option<String>) -> Self {
+        let source = match location {
+            Location::Url(url) => Source::Server(Endpoint::new(url, TIMEOUT).with_token(token)),
+            Location::Directory(path) => Source::Directory(path),
+        };
+        Self { source, tiles: TileCache::new(CACHED_TILES) }
+    }
+
+    /// The published checkpoint.
+    pub fn checkpoint(&self) -> Result<Checkpoint, Failure> {
+        let bytes = self.require("checkpoint", MAX_NOTE_BYTES as u64)?;
+        let text = String::from_utf8(bytes).map_err(|_| self.malformed("checkpoint", "not UTF-8"))?;
+        Checkpoint::parse(&text).map_err(|error| self.malformed("checkpoint", error))
+    }
+
+    /// The record of the published checkpoint, or `None` for a log that serves no statements.
+    pub fn published_record(&self) -> Result<Option<CheckpointRecord>, Failure> {
+        self.optional_json("v1/checkpoints/published")
+    }
+
+    /// Some records, from `seq` on.
+    pub fn records(&self, seq: u64) -> Result<Vec<CheckpointRecord>, Failure> {
+        #[derive(Deserialize)]
+        struct Page {
+            checkpoints: Vec<CheckpointRecord>,
+        }
+        Ok(self.json::<Page>(&format!("v1/checkpoints?from={seq}&limit=1000"))?.checkpoints)
+    }
+
+    /// Every event of a stream, in order, fetched a page at a time.
+    pub fn events<'a>(&'a self, stream: &'a StreamName) -> impl Iterator<Item = Result<Event, Failure>> + 'a {
+        let mut cursor = Some("0".to_owned());
+        let pages = std::iter::from_fn(move || {
+            let page = self.event_page(stream, &cursor.take()?);
+            Some(match page {
+                Ok((events, next)) => {
+                    cursor = next.filter(|_| !events.is_empty());
+                    events.into_iter().map(Ok).collect()
+                }
+                Err(failure) => vec![Err(failure)],
+            })
+        });
+        pages.flatten()
+    }
+
+    fn event_page(&self, stream: &StreamName, cursor: &str) -> Result<(Vec<Event>, Option<String>), Failure> {
+        #[derive(Deserialize)]
+        #[serde(rename_all = "camelCase")]
+        struct Page {
+            events: Vec<Box<RawValue>>,
+            next_cursor: Option<String>,
+        }
+        let path = format!("v1/streams/{stream}/events?limit=1000&cursor={cursor}");
+        let page: Page = self.json(&path)?;
+        let events =
+            page.events.iter().map(|event| Event::parse(event.get()).map_err(|error| self.malformed(&path, error)));
+        Ok((events.collect::<Result<_, _>>()?, page.next_cursor))
+    }
+
+    /// The log's first `size` entries, where `size` is that of one of its checkpoints.
+    pub fn tree(&self, size: u64) -> TiledTree<'_, Self> {
+        self.tiles.tree(self, size)
+    }
+
+    /// A consistency proof between any two sizes up to the published one.
+    pub fn consistency(&self, old: u64, new: u64) -> Result<Vec<Hash>, Failure> {
+        let published = self.checkpoint()?.tree.size;
+        Code::UNREACHABLE
+            .require(new <= published, || format!("{self} has published only {published} entries, not {new}"))?;
+        self.tree(published).consistency(old, new)
+    }
+
+    pub fn json<T: DeserializeOwned>(&self, path: &str) -> Result<T, Failure> {
+        self.optional_json(path)?.ok_or_else(|| self.missing(path))
+    }
+
+    pub fn optional_json<T: DeserializeOwned>(&self, path: &str) -> Result<Option<T>, Failure> {
+        let parse = |bytes: Vec<u8>| {
+            serde_json::from_slice(&bytes)
+                .map_err(|error| self.malformed(path, crate::record::json::JsonError::from(error)))
+        };
+        self.fetch(path, MAX_JSON_BYTES)?.map(parse).transpose()
+    }
+
+    fn require(&self, path: &str, limit: u64) -> Result<Vec<u8>, Failure> {
+        self.fetch(path, limit)?.ok_or_else(|| self.missing(path))
+    }
+
+    fn fetch(&self, path: &str, limit: u64) -> Result<Option<Vec<u8>>, Failure> {
+        match &self.source {
+            Source::Directory(directory) => Ok(files::optional(files::read(&directory.join(path), limit))?),
+            // An error page may be longer than a short tile.
+            Source::Server(server) => match server.get(path, limit.max(64 << 10))? {
+                Reply { status: 200, body, .. } => Ok(Some(body)),
+                Reply { status: 404, .. } => Ok(None),
+                reply => Err(refusal(server, &reply)),
+            },
+        }
+    }
+
+    fn missing(&self, path: &str) -> Failure {
+        Code::UNREACHABLE.because(format!("{self} does not serve /{path}"))
+    }
+
+    fn malformed(&self, path: &str, problem: impl fmt::Display) -> Failure {
+        Code::MALFORMED.because(format!("{self}/{path}: {problem}"))
+    }
+}
+
+/// Explains an answer that is not a success.
+pub fn refusal(server: &Endpoint, reply: &Reply) -> Failure {
+    let answer = format!("{} answered {}: {}", server.url(), reply.status, reply.explanation());
+    match reply.status {
+        401 => Code::REFUSED.because(format!("{answer}. Set MOORLOG_TOKEN or pass --token-file")),
+        429 | 500.. => Code::UNREACHABLE.because(answer),
+        _ => Code::REFUSED.because(answer),
+    }
+}
+
+impl TileSource for RemoteLog {
+    type Error = Failure;
+
+    fn tile(&self, id: TileId) -> Result<Vec<u8>, Failure> {
+        let limit = if id.level == Level::Entries { tiles::MAX_BUNDLE_BYTES } else { tiles::WIDTH * 32 };
+        if let Some(tile) = self.fetch(&id.to_string(), limit)? {
+            return Ok(tile);
+        }
+        // A log may delete a partial tile once the full one exists.
+        let full = self.fetch(&TileId { width: tiles::WIDTH, ..id }.to_string(), limit)?;
+        full.and_then(|tile| tiles::narrow(tile, id)).ok_or_else(|| self.damaged(format!("{id} is missing")))
+    }
+
+    fn damaged(&self, problem: String) -> Failure {
+        Code::TILE.because(problem).within(self)
+    }
+}
+
+impl fmt::Display for RemoteLog {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match &self.source {
+            Source::Server(server) => server.url().fmt(formatter),
+            Source::Directory(path) => path.display().fmt(formatter),
+        }
+    }
+}

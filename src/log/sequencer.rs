@@ -1,0 +1,205 @@
+//! The one thread that orders writes: it gathers what is waiting, commits it, and answers.
+
+use std::collections::BTreeMap;
+use std::sync::Arc;
+use std::sync::mpsc::{Receiver, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::oneshot;
+
+use super::WriteError;
+use super::error::Fatal;
+use super::group::{Context, Group, Placed, Prepared};
+use super::health::Health;
+use super::publisher::Publisher;
+use super::timekeeper::Timekeeper;
+use super::writer::Writer;
+use crate::record::Timestamp;
+use crate::record::cut::Cut;
+use crate::signer::EventSigner;
+
+/// How often an idle sequencer looks at the clock.
+const IDLE_TICK: Duration = Duration::from_millis(250);
+
+type Reply<T> = oneshot::Sender<Result<T, WriteError>>;
+type Answer = Result<Vec<Placed>, WriteError>;
+
+pub(super) enum Command {
+    Append(Vec<Prepared>, Reply<Vec<Placed>>),
+    Cut(Reply<Cut>),
+    Stop,
+}
+
+pub(super) struct Sequencer {
+    writer: Writer,
+    event_signer: EventSigner,
+    timekeeper: Timekeeper,
+    publisher: Arc<Publisher>,
+    health: Arc<Health>,
+    interval: Duration,
+    /// When the next checkpoint may be made.
+    due: Instant,
+    group: Group,
+    /// The time of the group's last request.
+    group_time: Timestamp,
+    /// Refusals wait for the commit too, since they may speak of events in the group.
+    answers: Vec<(Reply<Vec<Placed>>, Answer)>,
+    requested_cuts: BTreeMap<u64, Vec<Reply<Cut>>>,
+}
+
+impl Sequencer {
+    pub fn new(
+        writer: Writer,
+        event_signer: EventSigner,
+        timekeeper: Timekeeper,
+        publisher: Arc<Publisher>,
+        health: Arc<Health>,
+        interval: Duration,
+    ) -> Self {
+        Self {
+            group_time: writer.head().issued_at,
+            writer,
+            event_signer,
+            timekeeper,
+            publisher,
+            health,
+            interval,
+            due: Instant::now(),
+            group: Group::default(),
+            answers: Vec::new(),
+            requested_cuts: BTreeMap::new(),
+        }
+    }
+
+    pub fn run(mut self, commands: &Receiver<Command>) {
+        if let Err(fatal) = self.serve(commands) {
+            self.health.halt(&fatal);
+            for (reply, _) in self.answers.drain(..) {
+                let _ = reply.send(Err(WriteError::Unknown(fatal.to_string())));
+            }
+        }
+    }
+
+    fn serve(&mut self, commands: &Receiver<Command>) -> Result<(), Fatal> {
+        let mut command = None;
+        loop {
+            if self.health.halted().is_some() {
+                return Ok(());
+            }
+            let now = self.timekeeper.now();
+            self.health.pause(now.clone().err());
+            if let Ok(now) = now {
+                self.cut_if_due(now)?;
+            }
+            match (command, now) {
+                (None, _) => {}
+                (Some(Command::Stop), _) => return self.commit(),
+                (Some(Command::Append(request, reply)), Ok(now)) => self.stage(request, reply, now)?,
+                (Some(Command::Cut(reply)), Ok(now)) => {
+                    self.requested_cuts.entry(now.seconds() + 1).or_default().push(reply);
+                }
+                (Some(Command::Append(_, reply)), Err(cause)) => drop(reply.send(Err(WriteError::Stopped(cause)))),
+                (Some(Command::Cut(reply)), Err(cause)) => drop(reply.send(Err(WriteError::Stopped(cause)))),
+            }
+            command = self.next_command(commands)?;
+        }
+    }
+
+    /// Waits for more work, and commits the group once it is due and nothing more is waiting.
+    fn next_command(&mut self, commands: &Receiver<Command>) -> Result<Option<Command>, Fatal> {
+        let patience = match self.answers.is_empty() {
+            true => self.timekeeper.until(self.next_cut()).clamp(Duration::from_millis(1), IDLE_TICK),
+            false if self.group.is_empty() => Duration::ZERO,
+            false => self.due.saturating_duration_since(Instant::now()),
+        };
+        // Under a flood the queue never empties, and the first in the group must not wait for that.
+        let overdue =
+            !self.answers.is_empty() && Instant::now() > self.due + self.interval.max(Duration::from_millis(1));
+        if self.group.is_full() || overdue {
+            std::thread::sleep(patience);
+            return self.commit().map(|()| None);
+        }
+        match commands.recv_timeout(patience) {
+            Ok(command) => Ok(Some(command)),
+            Err(RecvTimeoutError::Timeout) => self.commit().map(|()| None),
+            Err(RecvTimeoutError::Disconnected) => Ok(Some(Command::Stop)),
+        }
+    }
+
+    fn stage(&mut self, request: Vec<Prepared>, reply: Reply<Vec<Placed>>, time: Timestamp) -> Result<(), Fatal> {
+        if self.answers.is_empty() {
+            self.due = self.due.max(Instant::now());
+        }
+        let head = self.writer.head();
+        let context = Context {
+            tables: &self.writer.tables,
+            origin: &head.log,
+            signer_key_id: &self.event_signer.id,
+            size: head.size,
+            time,
+        };
+        self.group_time = time;
+        match self.group.stage(request, &context) {
+            Ok(answer) => self.answers.push((reply, answer)),
+            Err(error) => {
+                // Before `reply` is dropped, so that its sender learns the cause.
+                self.health.halt(&error);
+                return Err(error.into());
+            }
+        }
+        Ok(())
+    }
+
+    fn commit(&mut self) -> Result<(), Fatal> {
+        let group = std::mem::take(&mut self.group);
+        if !group.is_empty() {
+            self.due = Instant::now() + self.interval;
+            let (entries, rows) = group.finish(&self.event_signer);
+            self.publisher.signed(self.writer.append(&entries, rows, self.group_time, &[])?);
+        }
+        for (reply, answer) in self.answers.drain(..) {
+            // A client that hung up has no use for its answer.
+            let _ = reply.send(answer);
+        }
+        Ok(())
+    }
+
+    /// Every midnight up to the head's time has been cut, so the next follows from the head alone.
+    fn next_cut(&self) -> u64 {
+        let midnight = self.writer.head().issued_at.next_midnight();
+        self.requested_cuts.keys().next().map_or(midnight, |requested| midnight.min(*requested))
+    }
+
+    /// Runs before anything is given the time `now`, so that all before a cut is in it, and nothing else.
+    fn cut_if_due(&mut self, now: Timestamp) -> Result<(), Fatal> {
+        if self.next_cut() > now.seconds() {
+            return Ok(());
+        }
+        self.commit()?;
+        let later = self.requested_cuts.split_off(&(now.seconds() + 1));
+        let requested = std::mem::replace(&mut self.requested_cuts, later);
+        let first_midnight = self.writer.head().issued_at.next_midnight();
+        let midnights =
+            std::iter::successors(Some(first_midnight), |last| Some(Timestamp::from_seconds(*last).next_midnight()));
+        let mut cuts: Vec<u64> =
+            midnights.take_while(|midnight| *midnight <= now.seconds()).chain(requested.keys().copied()).collect();
+        cuts.sort_unstable();
+        cuts.dedup();
+        self.publisher.signed(self.writer.append(&[], Vec::new(), now, &cuts)?);
+        for (through, replies) in requested {
+            for reply in replies {
+                let _ = reply.send(Ok(Cut::of(self.writer.head(), through)));
+            }
+        }
+        Ok(())
+    }
+}
+
+impl Drop for Sequencer {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.health.halt("the sequencer crashed");
+        }
+        self.health.shut_down();
+    }
+}

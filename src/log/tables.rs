@@ -1,0 +1,264 @@
+//! How the log lays its data out in a store. Numbers in keys are big-endian, so that they sort.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::OpenError;
+use crate::record::cut::Cut;
+use crate::record::event::Event;
+use crate::record::statement::{CheckpointRecord, Statement};
+use crate::record::{StreamName, json};
+use crate::store::{Durable, HEAD, Order, Row, Store, StoreError, Table};
+use crate::tlog::Hash;
+use crate::tlog::ed25519::Signature;
+use crate::tlog::key::VerifierKey;
+use crate::tlog::prove::Subtrees;
+use crate::tlog::tile_cache::{TileCache, TileSource, TiledTree};
+use crate::tlog::tiles::{self, Level, TileId};
+
+const FORMAT_VERSION: &str = "1";
+const FORMAT: &[u8] = b"format";
+const LOG_KEY: &[u8] = b"log-key";
+const PUBLISHED: &[u8] = b"published";
+const CACHED_TILES: usize = 2048;
+
+pub struct Tables {
+    pub store: Arc<dyn Store>,
+    tiles: TileCache,
+}
+
+#[derive(Serialize, Deserialize)]
+struct Signatures {
+    signature: Signature,
+    note: String,
+}
+
+impl Tables {
+    pub(super) fn new(store: Arc<dyn Store>) -> Self {
+        Self { store, tiles: TileCache::new(CACHED_TILES) }
+    }
+
+    /// Opens a store that holds the log of this key, in a format that this release knows.
+    pub fn open(store: Arc<dyn Store>, key: &VerifierKey) -> Result<Self, OpenError> {
+        let text = |key| {
+            Ok::<_, OpenError>(
+                String::from_utf8_lossy(&store.get(Table::Meta, key)?.ok_or(OpenError::EmptyStore)?).into_owned(),
+            )
+        };
+        match (text(FORMAT)?, text(LOG_KEY)) {
+            (format, _) if format != FORMAT_VERSION => Err(OpenError::NewerFormat(format)),
+            (_, Ok(stored)) if stored != key.to_string() => Err(OpenError::OtherKey(stored)),
+            (_, stored) => stored.map(|_| Self::new(store)),
+        }
+    }
+
+    pub(super) fn identity_rows(key: &VerifierKey) -> Vec<Row> {
+        vec![Table::Meta.row(FORMAT, FORMAT_VERSION), Table::Meta.row(LOG_KEY, key.to_string())]
+    }
+
+    /// The last committed statement, which may not be signed yet.
+    pub fn head(&self) -> Result<Statement, StoreError> {
+        self.required(Table::Meta, HEAD, "the head")
+    }
+
+    pub fn statement(&self, seq: u64) -> Result<Statement, StoreError> {
+        self.required(Table::Statements, &seq.to_be_bytes(), "a statement")
+    }
+
+    pub(super) fn commit(
+        &self,
+        previous: Option<&Statement>,
+        next: &Statement,
+        mut rows: Vec<Row>,
+    ) -> Result<(), StoreError> {
+        let head = json::to_text(next);
+        rows.push(Table::Statements.row(next.seq.to_be_bytes(), head.as_str()));
+        self.store.commit(previous.map(json::to_text).as_ref().map(String::as_bytes), head.as_bytes(), rows)
+    }
+
+    /// The record of a statement that has been signed, without cosignatures.
+    pub fn record(&self, seq: u64) -> Result<CheckpointRecord, StoreError> {
+        let body = self.statement(seq)?;
+        let Signatures { signature, note } = self.required(Table::Signatures, &seq.to_be_bytes(), "a signature")?;
+        let consistency = self.tree(body.size).consistency(self.size_before(&body)?, body.size)?;
+        Ok(CheckpointRecord { body, signature, note, consistency: Some(consistency) })
+    }
+
+    pub(super) fn size_before(&self, statement: &Statement) -> Result<u64, StoreError> {
+        statement.seq.checked_sub(1).map_or(Ok(0), |seq| Ok(self.statement(seq)?.size))
+    }
+
+    pub(super) fn put_signatures(&self, record: &CheckpointRecord) -> Result<(), StoreError> {
+        let signatures = json::to_text(&Signatures { signature: record.signature, note: record.note.clone() });
+        self.store.put(Table::Signatures.row(record.body.seq.to_be_bytes(), signatures), Durable::ByTheNextCommit)
+    }
+
+    pub(super) fn published(&self) -> Result<Option<CheckpointRecord>, StoreError> {
+        self.decoded(Table::Meta, PUBLISHED, "the published checkpoint")
+    }
+
+    pub(super) fn put_published(&self, record: &CheckpointRecord) -> Result<(), StoreError> {
+        self.store.put(Table::Meta.row(PUBLISHED, json::to_text(record)), Durable::BeforeReturning)
+    }
+
+    /// The first `size` entries, which must all be committed.
+    pub fn tree(&self, size: u64) -> TiledTree<'_, Self> {
+        self.tiles.tree(self, size)
+    }
+
+    pub(super) fn tile_row((id, content): (TileId, Vec<u8>)) -> Row {
+        Table::Tiles.row(tile_key(id), content)
+    }
+
+    pub fn entry(&self, index: u64) -> Result<Vec<u8>, StoreError> {
+        let id = TileId { level: Level::Entries, index: index / tiles::WIDTH, width: index % tiles::WIDTH + 1 };
+        let entry = tiles::bundle_entries(&self.tile(id)?).and_then(|entries| Some(entries.last()?.to_vec()));
+        entry.ok_or_else(|| self.damaged(format!("entry {index} is missing")))
+    }
+
+    pub(super) fn event_rows(event: &Event) -> [Row; 2] {
+        let (header, seq) = (&event.header, event.header.seq.to_be_bytes());
+        [
+            Table::Events.row(stream_key(&header.stream, &seq), event.to_json()),
+            Table::EventIds.row(stream_key(&header.stream, header.id.as_bytes()), seq),
+        ]
+    }
+
+    pub fn event(&self, stream: &StreamName, seq: u64) -> Result<Event, StoreError> {
+        let row = self.store.get(Table::Events, &stream_key(stream, &seq.to_be_bytes()))?;
+        decode_event(&row.ok_or_else(|| self.damaged(format!("event {seq} of stream `{stream}` is missing")))?)
+    }
+
+    /// Visits a stream's events from `seq` on, or from `seq` back, until the visitor breaks.
+    pub fn scan_events(
+        &self,
+        stream: &StreamName,
+        seq: u64,
+        order: Order,
+        mut visit: impl FnMut(Event) -> ControlFlow<()>,
+    ) -> Result<(), StoreError> {
+        let (first, end) = if order == Order::Rising { (seq, u64::MAX) } else { (0, seq.saturating_add(1)) };
+        let (first, end) = (stream_key(stream, &first.to_be_bytes()), stream_key(stream, &end.to_be_bytes()));
+        self.scan(Table::Events, &first..&end, order, decode_event, &mut visit)
+    }
+
+    pub fn events(&self, stream: &StreamName, seq: u64, limit: usize) -> Result<Vec<Event>, StoreError> {
+        let mut events = Vec::new();
+        self.scan_events(stream, seq, Order::Rising, collect(&mut events, limit))?;
+        Ok(events)
+    }
+
+    pub fn last_event(&self, stream: &StreamName) -> Result<Option<Event>, StoreError> {
+        let mut events = Vec::new();
+        self.scan_events(stream, u64::MAX, Order::Falling, collect(&mut events, 1))?;
+        Ok(events.pop())
+    }
+
+    pub fn event_by_id(&self, stream: &StreamName, id: &str) -> Result<Option<Event>, StoreError> {
+        let Some(seq) = self.number(Table::EventIds, &stream_key(stream, id.as_bytes()))? else { return Ok(None) };
+        match self.event(stream, seq)? {
+            event if event.header.id == id => Ok(Some(event)),
+            _ => Err(self.damaged(format!("the id index of stream `{stream}` points to another event"))),
+        }
+    }
+
+    pub(super) fn digest_row(digest: &Hash, index: u64) -> Row {
+        Table::Digests.row(digest.0, index.to_be_bytes())
+    }
+
+    pub fn digest_index(&self, digest: &Hash) -> Result<Option<u64>, StoreError> {
+        self.number(Table::Digests, &digest.0)
+    }
+
+    pub(super) fn cut_row(cut: &Cut) -> Row {
+        Table::Cuts.row(cut.through.to_be_bytes(), json::to_text(cut))
+    }
+
+    /// Up to `limit` cuts whose `through` is at least `from`, oldest first.
+    pub fn cuts(&self, from: u64, limit: usize) -> Result<Vec<Cut>, StoreError> {
+        let mut cuts = Vec::new();
+        let decode = |row: &[u8]| decode(row, "a cut");
+        self.scan(Table::Cuts, &from.to_be_bytes()..&[0xff; 8], Order::Rising, decode, collect(&mut cuts, limit))?;
+        Ok(cuts)
+    }
+
+    /// A row that holds JSON.
+    pub fn decoded<T: DeserializeOwned>(&self, table: Table, key: &[u8], what: &str) -> Result<Option<T>, StoreError> {
+        self.store.get(table, key)?.map(|row| decode(&row, what)).transpose()
+    }
+
+    fn required<T: DeserializeOwned>(&self, table: Table, key: &[u8], what: &str) -> Result<T, StoreError> {
+        self.decoded(table, key, what)?.ok_or_else(|| self.damaged(format!("{what} is missing")))
+    }
+
+    fn number(&self, table: Table, key: &[u8]) -> Result<Option<u64>, StoreError> {
+        let decode = |row: Vec<u8>| {
+            row.try_into().map(u64::from_be_bytes).map_err(|_| self.damaged("an index row has the wrong length".into()))
+        };
+        self.store.get(table, key)?.map(decode).transpose()
+    }
+
+    fn scan<T>(
+        &self,
+        table: Table,
+        keys: std::ops::Range<&[u8]>,
+        order: Order,
+        decode: impl Fn(&[u8]) -> Result<T, StoreError>,
+        mut visit: impl FnMut(T) -> ControlFlow<()>,
+    ) -> Result<(), StoreError> {
+        let mut outcome = Ok(());
+        self.store.scan(table, keys, order, &mut |_, row| match decode(row) {
+            Ok(value) => visit(value),
+            Err(error) => {
+                outcome = Err(error);
+                ControlFlow::Break(())
+            }
+        })?;
+        outcome
+    }
+}
+
+impl TileSource for Tables {
+    type Error = StoreError;
+
+    fn tile(&self, id: TileId) -> Result<Vec<u8>, StoreError> {
+        let tile = self.store.get(Table::Tiles, &tile_key(id))?.and_then(|tile| tiles::narrow(tile, id));
+        tile.ok_or_else(|| self.damaged(format!("{id} is missing or cut short")))
+    }
+
+    fn damaged(&self, problem: String) -> StoreError {
+        StoreError::Damaged(problem)
+    }
+}
+
+fn collect<T>(into: &mut Vec<T>, limit: usize) -> impl FnMut(T) -> ControlFlow<()> {
+    move |value| {
+        into.push(value);
+        if into.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+    }
+}
+
+fn decode<T: DeserializeOwned>(row: &[u8], what: &str) -> Result<T, StoreError> {
+    serde_json::from_slice(row).map_err(|error| StoreError::Damaged(format!("{what} cannot be read: {error}")))
+}
+
+fn decode_event(row: &[u8]) -> Result<Event, StoreError> {
+    let event = std::str::from_utf8(row).ok().and_then(|text| Event::parse(text).ok());
+    event.ok_or_else(|| StoreError::Damaged("an event cannot be read".into()))
+}
+
+fn tile_key(id: TileId) -> Vec<u8> {
+    let level = match id.level {
+        Level::Hashes(level) => level,
+        Level::Entries => 0xff,
+    };
+    [&[level][..], &id.index.to_be_bytes()].concat()
+}
+
+/// No name holds a zero byte, so one stream's keys never run into another's.
+fn stream_key(stream: &StreamName, rest: &[u8]) -> Vec<u8> {
+    [stream.as_str().as_bytes(), &[0], rest].concat()
+}

@@ -1,0 +1,182 @@
+//! The write path with faults injected into its store.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::*;
+use crate::record::Timestamp;
+use crate::record::json::Canonical;
+use crate::record::submission::{NewEvent, Submission};
+use crate::store::Table;
+use crate::store::memory::{Fault, MemoryStore};
+use crate::support::clock::SystemClock;
+use crate::tlog::key::KeyType;
+use crate::tlog::testing::key;
+use crate::tlog::{Hash, Hex};
+
+struct Fixture {
+    store: Arc<MemoryStore>,
+    directory: tempfile::TempDir,
+}
+
+impl Fixture {
+    fn new() -> Self {
+        let fixture = Self { store: Arc::default(), directory: tempfile::tempdir().unwrap() };
+        let now = Timestamp::from_millis(SystemClock.now_millis());
+        create(
+            fixture.store.clone(),
+            &key("log", KeyType::Ed25519),
+            &fixture.keys(),
+            &fixture.directory.path().join("guard"),
+            now,
+        )
+        .unwrap();
+        fixture
+    }
+
+    fn keys(&self) -> KeyFiles {
+        KeyFiles::at(&self.directory.path().join("keys"))
+    }
+
+    fn open_with_guard(&self, guard: &str) -> Result<Log, OpenError> {
+        let policy = Policy::parse(&format!("log {}\nquorum none", key("log", KeyType::Ed25519).verifier())).unwrap();
+        let options = Options {
+            checkpoint_interval: Duration::ZERO,
+            max_clock_jump: Duration::from_hours(1),
+            max_downtime: None,
+            clock: Arc::new(SystemClock),
+        };
+        Log::open(self.store.clone(), &self.keys(), &self.directory.path().join(guard), policy, &options)
+    }
+
+    fn open(&self) -> Result<Log, OpenError> {
+        self.open_with_guard("guard")
+    }
+
+    fn plan(&self, writes_before: usize, fault: Fault) {
+        *self.store.fault.lock() = Some((writes_before, fault));
+    }
+}
+
+fn digest(number: u64) -> Hash {
+    Hash::leaf(&number.to_be_bytes())
+}
+
+async fn add(log: &Log, numbers: std::ops::Range<u64>) -> Result<Vec<Placed>, WriteError> {
+    log.append(numbers.map(|number| Prepared::Digest(digest(number))).collect()).await
+}
+
+/// Rehashes every entry and tile, and checks every link of the chain.
+fn audit(log: &Log) {
+    let head = log.tables.head().unwrap();
+    writer::read_back(&log.tables, 0, head.tree()).unwrap();
+    for seq in 1..=head.seq {
+        let record = log.tables.record(seq).unwrap();
+        record.check_signed(log.publisher.policy()).unwrap();
+        record.body.check_follows(&log.tables.statement(seq - 1).unwrap(), &record.consistency.unwrap()).unwrap();
+    }
+}
+
+#[tokio::test]
+async fn after_any_failed_write_the_log_stops_and_a_restart_finds_one_history() {
+    for (writes_before, fault, is_stored) in
+        [(0, Fault::Lose, false), (0, Fault::Keep, true), (1, Fault::Lose, true), (1, Fault::Keep, true)]
+    {
+        let fixture = Fixture::new();
+        let log = fixture.open().unwrap();
+        add(&log, 0..250).await.unwrap();
+        fixture.plan(writes_before, fault);
+        assert!(matches!(add(&log, 250..260).await, Err(WriteError::Unknown(_))));
+        assert!(matches!(add(&log, 300..301).await, Err(WriteError::Stopped(cause)) if cause.contains("injected")));
+        assert_eq!(log.publisher.latest().statement.size, 251);
+        drop(log);
+
+        fixture.plan(0, Fault::Lose);
+        assert!(fixture.open().is_err());
+        let log = fixture.open().unwrap();
+        let again = add(&log, 0..260).await.unwrap();
+        assert!(again.iter().map(|placed| placed.index).eq(1..261));
+        assert_eq!(again[255].created, !is_stored, "{writes_before} {fault:?}");
+        audit(&log);
+    }
+}
+
+#[tokio::test]
+async fn a_bit_flipped_on_its_way_to_any_tile_is_never_signed() {
+    // A full bundle and leaf tile, then the partial bundle, leaf tile and tile of nodes.
+    for place in 0..5 {
+        let fixture = Fixture::new();
+        let log = fixture.open().unwrap();
+        fixture.plan(0, Fault::Flip(Table::Tiles, place));
+        assert!(
+            matches!(add(&log, 0..300).await, Err(WriteError::Unknown(cause)) if cause.contains("damaged")),
+            "{place}"
+        );
+        assert_eq!(log.publisher.latest().statement.seq, 0);
+        drop(log);
+        assert!(matches!(fixture.open(), Err(OpenError::Store(StoreError::Damaged(_)))), "{place}");
+    }
+}
+
+#[tokio::test]
+async fn a_failed_or_wrong_look_up_is_never_taken_for_an_answer() {
+    let damages: [fn(&MemoryStore); 3] = [
+        |store| *store.unreadable.lock() = Some(Table::Digests),
+        |store| drop(store.rows.lock().insert((Table::Digests, digest(0).0.into()), 2_u64.to_be_bytes().into())),
+        |store| drop(store.rows.lock().insert((Table::Digests, digest(0).0.into()), 99_u64.to_be_bytes().into())),
+    ];
+    for damage in damages {
+        let fixture = Fixture::new();
+        let log = fixture.open().unwrap();
+        add(&log, 0..2).await.unwrap();
+        damage(&fixture.store);
+        assert!(matches!(add(&log, 0..1).await, Err(WriteError::Stopped(cause)) if cause.contains("store")));
+    }
+}
+
+#[tokio::test]
+async fn a_stream_is_not_extended_from_a_damaged_event() {
+    let fixture = Fixture::new();
+    let log = fixture.open().unwrap();
+    let event = || {
+        vec![Submission::Event(NewEvent::new("s".parse().unwrap(), "t", Canonical::parse("1").unwrap()).into()).into()]
+    };
+    log.append(event()).await.unwrap();
+    let mut stored = log.tables.event(&"s".parse().unwrap(), 0).unwrap();
+    stored.hash = Hex([1; 32]);
+    fixture.store.rows.lock().extend(Tables::event_rows(&stored).map(|row| ((row.table, row.key), row.value)));
+    assert!(matches!(log.append(event()).await, Err(WriteError::Stopped(cause)) if cause.contains("damaged")));
+}
+
+#[tokio::test]
+async fn of_two_writers_on_one_store_the_second_to_commit_signs_nothing() {
+    let fixture = Fixture::new();
+    let first = fixture.open().unwrap();
+    rebuild_guard(&first.tables, &fixture.keys(), &fixture.directory.path().join("second")).unwrap();
+    let second = fixture.open_with_guard("second").unwrap();
+    add(&first, 0..1).await.unwrap();
+    assert!(matches!(add(&second, 1..2).await, Err(WriteError::Unknown(cause)) if cause.contains("another writer")));
+    assert_eq!(second.publisher.latest().statement.seq, 0);
+    audit(&first);
+}
+
+#[tokio::test]
+async fn the_guard_refuses_another_history_of_the_same_length() {
+    let fixture = Fixture::new();
+    let genesis = fixture.store.rows.lock().clone();
+    rebuild_guard(&fixture.open().unwrap().tables.clone(), &fixture.keys(), &fixture.directory.path().join("second"))
+        .unwrap();
+    add(&fixture.open().unwrap(), 0..1).await.unwrap();
+    *fixture.store.rows.lock() = genesis;
+    for number in 1..3 {
+        add(&fixture.open_with_guard("second").unwrap(), number..number + 1).await.unwrap();
+        assert!(matches!(fixture.open(), Err(OpenError::Signer(crate::signer::SignerError::NotSuccessor { .. }))));
+    }
+}
+
+#[test]
+fn a_store_of_a_newer_format_is_refused() {
+    let fixture = Fixture::new();
+    fixture.store.rows.lock().insert((Table::Meta, b"format".into()), b"2".into());
+    assert!(matches!(fixture.open(), Err(OpenError::NewerFormat(version)) if version == "2"));
+}

@@ -1,0 +1,5 @@
+//! The `moorlog` program.
+
+fn main() -> std::process::ExitCode {
+    moorlog::cli::main()
+}

@@ -1,0 +1,35 @@
+//! What Moorlog signs: events, key manifests and checkpoint statements. Nothing here does I/O.
+
+pub mod cut;
+pub mod event;
+pub mod json;
+pub mod keys;
+pub mod receipt;
+pub mod statement;
+mod stream;
+pub mod submission;
+mod time;
+
+pub use stream::{StreamName, StreamNameError};
+pub use time::{TimeError, Timestamp};
+
+use serde::{Deserialize, Serialize};
+
+/// The `v` of every object in format version 1. Any other number is refused.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(into = "u64", try_from = "u64")]
+pub struct V1;
+
+impl From<V1> for u64 {
+    fn from(_: V1) -> Self {
+        1
+    }
+}
+
+impl TryFrom<u64> for V1 {
+    type Error = String;
+
+    fn try_from(version: u64) -> Result<Self, String> {
+        (version == 1).then_some(Self).ok_or_else(|| format!("format version {version} is unknown to this release"))
+    }
+}

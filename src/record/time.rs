@@ -1,0 +1,130 @@
+//! Times: RFC 3339 in UTC with milliseconds, such as `2026-06-15T16:42:00.000Z`.
+
+use std::fmt;
+use std::str::FromStr;
+
+use serde::{Deserialize, Serialize};
+
+use crate::support::text::excerpt;
+
+const DAY_SECONDS: u64 = 86_400;
+/// From the year 0 to the last day that the date library supports, late in 9999.
+const MILLIS: std::ops::RangeInclusive<i64> = -62_167_219_200_000..=253_402_207_200_000;
+
+/// An instant, to the millisecond. In JSON it has one spelling; [`FromStr`] takes the usual others.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+#[serde(into = "String", try_from = "String")]
+pub struct Timestamp(i64);
+
+/// Text that does not name one instant.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum TimeError {
+    /// It could be any of many instants.
+    #[error("`{0}` has no time zone; end it with Z for UTC, or with an offset such as +02:00")]
+    NoZone(String),
+    /// It is not a time, or not in the one signed spelling.
+    #[error("`{0}` is not a time like 2026-06-15T16:42:00.000Z")]
+    Malformed(String),
+}
+
+impl Timestamp {
+    /// The instant this many milliseconds after the Unix epoch, kept within the years 0 to 9999.
+    pub fn from_millis(millis: i64) -> Self {
+        Self(millis.clamp(*MILLIS.start(), *MILLIS.end()))
+    }
+
+    /// The instant at these Unix seconds.
+    pub fn from_seconds(seconds: u64) -> Self {
+        Self::from_millis(i64::try_from(seconds).unwrap_or(i64::MAX).saturating_mul(1000))
+    }
+
+    /// Milliseconds since the Unix epoch.
+    pub fn millis(self) -> i64 {
+        self.0
+    }
+
+    /// Whole Unix seconds, or zero before the epoch.
+    pub fn seconds(self) -> u64 {
+        u64::try_from(self.0 / 1000).unwrap_or(0)
+    }
+
+    /// The Unix seconds of the first midnight UTC after this instant.
+    pub fn next_midnight(self) -> u64 {
+        (self.seconds() / DAY_SECONDS + 1) * DAY_SECONDS
+    }
+}
+
+impl fmt::Display for Timestamp {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(formatter, "{:.3}", jiff::Timestamp::from_millisecond(self.0).map_err(|_| fmt::Error)?)
+    }
+}
+
+impl FromStr for Timestamp {
+    type Err = TimeError;
+
+    /// Reads RFC 3339 with any offset, and drops digits past the millisecond.
+    fn from_str(text: &str) -> Result<Self, TimeError> {
+        let text = text.trim();
+        let zoned = text.strip_suffix(" UTC").map(|rest| format!("{rest}Z"));
+        match zoned.as_deref().unwrap_or(text).parse::<jiff::Timestamp>() {
+            Ok(time) => i64::try_from(time.as_nanosecond().div_euclid(1_000_000))
+                .ok()
+                .filter(|millis| MILLIS.contains(millis))
+                .map(Self)
+                .ok_or_else(|| TimeError::Malformed(excerpt(text))),
+            Err(_) if text.parse::<jiff::civil::DateTime>().is_ok() => Err(TimeError::NoZone(excerpt(text))),
+            Err(_) => Err(TimeError::Malformed(excerpt(text))),
+        }
+    }
+}
+
+impl From<Timestamp> for String {
+    fn from(time: Timestamp) -> Self {
+        time.to_string()
+    }
+}
+
+impl TryFrom<String> for Timestamp {
+    type Error = TimeError;
+
+    fn try_from(text: String) -> Result<Self, TimeError> {
+        let exact = text.parse::<Self>().ok().filter(|time| time.to_string() == text);
+        exact.ok_or_else(|| TimeError::Malformed(excerpt(&text)))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SIGNED: &str = "2026-06-15T16:42:00.000Z";
+
+    #[test]
+    fn people_may_spell_a_time_in_many_ways_and_signed_text_in_one() {
+        for spelling in [
+            "2026-06-15T16:42:00Z",
+            "2026-06-15 18:42:00+02:00",
+            "2026-06-15t16:42:00.000999999z",
+            "2026-06-15T11:42-0500",
+            "2026-06-15 16:42:00 UTC",
+        ] {
+            assert_eq!(spelling.parse::<Timestamp>().unwrap().to_string(), SIGNED);
+            assert!(Timestamp::try_from(spelling.to_owned()).is_err());
+        }
+        assert!(Timestamp::try_from(SIGNED.to_owned()).is_ok());
+    }
+
+    #[test]
+    fn an_ambiguous_time_is_refused() {
+        assert!(matches!("2026-06-15T16:42:00".parse::<Timestamp>(), Err(TimeError::NoZone(_))));
+        assert!(matches!("01/02/2026".parse::<Timestamp>(), Err(TimeError::Malformed(_))));
+    }
+
+    #[test]
+    fn the_extremes_print() {
+        assert_eq!(Timestamp::from_millis(i64::MIN).to_string(), "0000-01-01T00:00:00.000Z");
+        assert!(Timestamp::from_seconds(u64::MAX).to_string().starts_with("9999-12-30"));
+    }
+}

@@ -1,0 +1,15 @@
+//! The HTTP edges: the log's server with its directory and settings, and the witness's server.
+
+mod auth;
+mod body;
+pub mod directory;
+mod listener;
+mod metrics;
+mod openapi;
+mod problem;
+mod routes;
+pub mod service;
+pub mod settings;
+pub mod witness;
+
+pub use listener::{HttpServer, bind};

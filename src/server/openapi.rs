@@ -1,0 +1,230 @@
+//! The API's description, gathered from the handlers.
+//!
+//! Signed objects are spliced into replies as stored, so their shapes are declared here. A test
+//! holds real replies against them.
+#![expect(dead_code, reason = "these types are only described, never built")]
+
+use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
+use utoipa::{IntoParams, IntoResponses, OpenApi, ToSchema};
+
+use super::problem::Problem;
+use super::routes::{anchors, checkpoints, status, streams, tree, writes};
+use crate::record::json;
+
+#[derive(OpenApi)]
+#[openapi(
+    info(title = "Moorlog"),
+    components(schemas(Problem)),
+    paths(
+        writes::event,
+        writes::digest,
+        writes::batch,
+        streams::feed,
+        streams::signing_keys,
+        checkpoints::note,
+        checkpoints::record,
+        checkpoints::page,
+        tree::tile,
+        tree::inclusion,
+        tree::consistency,
+        tree::proof,
+        anchors::list,
+        anchors::cut,
+        status::alive,
+        status::ready,
+        status::metrics,
+    )
+)]
+struct Api;
+
+pub fn document() -> String {
+    let mut api = Api::openapi();
+    api.components
+        .get_or_insert_default()
+        .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    json::to_text(&api)
+}
+
+#[derive(IntoResponses)]
+pub enum Refusals {
+    /// The request is at fault, and nothing was stored.
+    #[response(status = "4XX", content_type = "application/problem+json")]
+    Client(Problem),
+    /// The log is overloaded or stopped. A 503 carries `Retry-After`.
+    #[response(status = "5XX", content_type = "application/problem+json")]
+    Server(Problem),
+}
+
+#[derive(IntoParams)]
+#[into_params(parameter_in = Path)]
+pub struct InStream {
+    /// Names that start with `_` are the log's own.
+    #[param(pattern = "^[A-Za-z0-9._:@-]{1,200}$")]
+    stream: String,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct NewEvent {
+    #[schema(min_length = 1, max_length = 200)]
+    event_type: String,
+    /// Any JSON value of up to 1 MiB and 64 levels.
+    payload: serde_json::Value,
+    /// The same id again returns the first event, or 409 if the content differs.
+    #[schema(nullable = false, min_length = 1, max_length = 200)]
+    id: Option<String>,
+    #[schema(nullable = false, format = DateTime)]
+    occurred_at: Option<String>,
+    /// 409 unless the event would get this `seq`.
+    #[schema(nullable = false)]
+    expected_seq: Option<u64>,
+    /// The state key that the payload becomes the value of.
+    #[schema(nullable = false, min_length = 1, max_length = 200)]
+    sets: Option<String>,
+    /// The state key that the event removes.
+    #[schema(nullable = false, min_length = 1, max_length = 200)]
+    unsets: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub struct NewDigest {
+    #[schema(pattern = "^(0[xX])?[0-9a-fA-F]{64}$")]
+    digest: String,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct Event {
+    v: u8,
+    log: String,
+    stream: String,
+    seq: u64,
+    index: u64,
+    id: String,
+    event_type: String,
+    occurred_at: String,
+    recorded_at: String,
+    prev_hash: String,
+    payload_hash: String,
+    signer_key_id: String,
+    #[schema(nullable = false)]
+    sets: Option<String>,
+    #[schema(nullable = false)]
+    unsets: Option<String>,
+    hash: String,
+    signature: String,
+    #[schema(nullable = false)]
+    salt: Option<String>,
+    payload: Option<serde_json::Value>,
+}
+
+#[derive(ToSchema)]
+pub struct EventReply {
+    event: Event,
+    /// A C2SP tlog-proof, whose `extra` line holds the key manifest.
+    proof: String,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct EventPage {
+    events: Vec<Event>,
+    /// Null on the last page.
+    #[schema(required)]
+    next_cursor: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub struct KeyManifest {
+    keys: Vec<EventKey>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct EventKey {
+    id: String,
+    public_key: String,
+    valid_from: String,
+    #[schema(required)]
+    valid_to: Option<String>,
+    from_index: u64,
+    #[schema(required)]
+    to_index: Option<u64>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct Statement {
+    v: u8,
+    log: String,
+    seq: u64,
+    size: u64,
+    root: String,
+    issued_at: String,
+    prev: String,
+}
+
+#[derive(ToSchema)]
+pub struct CheckpointRecord {
+    body: Statement,
+    signature: String,
+    note: String,
+    consistency: Vec<String>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct CheckpointPage {
+    checkpoints: Vec<CheckpointRecord>,
+    #[schema(required)]
+    next_from: Option<u64>,
+}
+
+#[derive(ToSchema)]
+pub struct Cut {
+    /// Unix seconds.
+    through: u64,
+    size: u64,
+    root: String,
+    statement: String,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct AnchorProgress {
+    through: u64,
+    size: u64,
+    root: String,
+    statement: String,
+    contract: String,
+    /// `waiting`, `sent`, `included`, `safe` or `final`.
+    stage: String,
+    block_number: Option<u64>,
+    block_time: Option<String>,
+    transaction: Option<String>,
+    cost_wei: Option<String>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct AnchorStatus {
+    contract: String,
+    poster: String,
+    last_final: Option<AnchorProgress>,
+    next: Option<AnchorProgress>,
+    pending: u64,
+    lag_seconds: u64,
+    balance_wei: Option<String>,
+    days_of_balance: Option<u64>,
+    problem: Option<String>,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct AnchorPage {
+    anchors: Vec<AnchorProgress>,
+    #[schema(required)]
+    next_from: Option<u64>,
+    /// Absent when the log does not anchor.
+    status: Option<AnchorStatus>,
+}

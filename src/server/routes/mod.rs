@@ -1,0 +1,98 @@
+//! The log's routes.
+
+pub(super) mod anchors;
+pub(super) mod checkpoints;
+pub(super) mod status;
+pub(super) mod streams;
+pub(super) mod tree;
+pub(super) mod writes;
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use axum::Router;
+use axum::http::{HeaderValue, StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+
+use super::auth::Tokens;
+use super::body::BodyBudget;
+use super::openapi;
+use super::problem::Problem;
+use crate::anchor::poster::Poster;
+use crate::log::{Log, SignedCheckpoint};
+use crate::support::clock::Clock;
+
+const MAX_PAGE: usize = 1000;
+const DEFAULT_PAGE: usize = 100;
+
+pub struct App {
+    pub log: Arc<Log>,
+    pub poster: Option<Poster>,
+    pub tokens: Tokens,
+    pub clock: Arc<dyn Clock>,
+    pub bodies: BodyBudget,
+    pub public_entries: bool,
+    pub quorum_wait: Duration,
+}
+
+type Shared = axum::extract::State<Arc<App>>;
+
+impl App {
+    fn published(&self) -> Result<Arc<SignedCheckpoint>, Problem> {
+        self.log
+            .publisher
+            .published()
+            .ok_or_else(|| Problem::unavailable("no_quorum", "no checkpoint has met the witness quorum yet"))
+    }
+}
+
+pub fn router(app: Arc<App>) -> Router {
+    Router::new()
+        .route("/v1/streams/{stream}/events", post(writes::event).get(streams::feed))
+        .route("/v1/digests", post(writes::digest))
+        .route("/v1/batch", post(writes::batch))
+        .route("/checkpoint", get(checkpoints::note))
+        .route("/v1/checkpoints", get(checkpoints::page))
+        .route("/v1/checkpoints/{seq}", get(checkpoints::record))
+        .route("/tile/{*path}", get(tree::tile))
+        .route("/v1/proofs/inclusion", get(tree::inclusion))
+        .route("/v1/proofs/consistency", get(tree::consistency))
+        .route("/v1/proofs/{index}", get(tree::proof))
+        .route("/v1/signing-keys", get(streams::signing_keys))
+        .route("/v1/anchors", get(anchors::list).post(anchors::cut))
+        .route("/healthz", get(status::alive))
+        .route("/readyz", get(status::ready))
+        .route("/metrics", get(status::metrics))
+        .route("/openapi.json", get(|| async { json(openapi::document()) }))
+        .fallback(|| async { Problem::not_found("there is no such route; /openapi.json lists them") })
+        .method_not_allowed_fallback(|| async {
+            Problem::new(StatusCode::METHOD_NOT_ALLOWED, "method", "this route does not take that method")
+        })
+        .with_state(app)
+}
+
+fn json(body: String) -> Response {
+    fresh("application/json", body)
+}
+
+pub(super) fn plain(body: String) -> Response {
+    fresh("text/plain; charset=utf-8", body)
+}
+
+fn fresh(content_type: &'static str, body: String) -> Response {
+    let headers = [
+        (header::CONTENT_TYPE, content_type),
+        (header::CACHE_CONTROL, "no-store"),
+        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    (headers.map(|(name, value)| (name, HeaderValue::from_static(value))), body).into_response()
+}
+
+/// A larger limit is lowered, since every page says where the next one starts.
+fn page_size(limit: Option<usize>) -> Result<usize, Problem> {
+    match limit {
+        Some(0) => Err(Problem::invalid("limit must be at least 1")),
+        limit => Ok(limit.unwrap_or(DEFAULT_PAGE).min(MAX_PAGE)),
+    }
+}

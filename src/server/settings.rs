@@ -1,0 +1,229 @@
+//! `moorlog.toml`. Each setting is explained in `config/moorlog.toml`.
+
+use std::net::SocketAddr;
+use std::path::PathBuf;
+use std::str::FromStr;
+use std::time::Duration;
+
+use alloy::primitives::Address;
+use serde::{Deserialize, Deserializer, de};
+
+use crate::record::Timestamp;
+use crate::support::http::Url;
+use crate::support::text::position;
+
+pub const TEMPLATE: &str = include_str!("../../config/moorlog.toml");
+pub const RPC_VARIABLE: &str = "MOORLOG_RPC";
+const LONGEST_DURATION: Duration = Duration::from_hours(24 * 366 * 100);
+
+#[derive(Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    pub server: Server,
+    pub log: Log,
+    pub witnesses: Witnesses,
+    pub anchor: Anchor,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Server {
+    pub listen: SocketAddr,
+    pub public_entries: bool,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Log {
+    pub checkpoint_interval: Span,
+    pub max_clock_jump: Span,
+    pub max_downtime: Span,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Witnesses {
+    pub quorum_wait: Span,
+    pub timeout: Span,
+    pub round_interval: Span,
+    pub refresh_interval: Span,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Anchor {
+    pub chain_id: Option<u64>,
+    pub contract: Option<Parsed<Address>>,
+    pub from: Option<Parsed<Timestamp>>,
+    pub rpc: Vec<Parsed<Url>>,
+    pub key_file: Option<PathBuf>,
+    pub password_file: Option<PathBuf>,
+    pub max_fee_gwei: f64,
+    pub resend_after: Span,
+    pub poll_interval: Span,
+    pub alarm_after: Span,
+}
+
+impl Default for Server {
+    fn default() -> Self {
+        Self { listen: ([127, 0, 0, 1], 8440).into(), public_entries: false }
+    }
+}
+
+impl Default for Log {
+    fn default() -> Self {
+        Self {
+            checkpoint_interval: Span(Duration::from_millis(10)),
+            max_clock_jump: Span(Duration::from_hours(1)),
+            max_downtime: Span(Duration::from_hours(7 * 24)),
+        }
+    }
+}
+
+impl Default for Witnesses {
+    fn default() -> Self {
+        let seconds = |count| Span(Duration::from_secs(count));
+        Self {
+            quorum_wait: seconds(3),
+            timeout: seconds(5),
+            round_interval: seconds(0),
+            refresh_interval: seconds(300),
+        }
+    }
+}
+
+impl Default for Anchor {
+    fn default() -> Self {
+        Self {
+            chain_id: None,
+            contract: None,
+            from: None,
+            rpc: Vec::new(),
+            key_file: None,
+            password_file: None,
+            max_fee_gwei: 10.0,
+            resend_after: Span(Duration::from_mins(1)),
+            poll_interval: Span(Duration::from_secs(15)),
+            alarm_after: Span(Duration::from_hours(2)),
+        }
+    }
+}
+
+impl Settings {
+    /// An error names the line and the key, and never quotes the line, which may hold an API key.
+    pub fn parse(text: &str) -> Result<Self, String> {
+        let settings: Self = toml::from_str(text).map_err(|error| {
+            let line = position(text.as_bytes(), error.span().map_or(0, |span| span.start)).0;
+            let key = text.lines().nth(line - 1).and_then(|content| content.split_once('=')).map(|(key, _)| key.trim());
+            let key = key.filter(|key| key.bytes().all(|byte| byte.is_ascii_alphanumeric() || b"_.".contains(&byte)));
+            let problem = match (key, error.message()) {
+                (Some("rpc"), message) if message.starts_with("invalid type") => "expected a list of URLs in brackets",
+                (_, message) => message,
+            };
+            format!("line {line}{}: {problem}", key.map(|key| format!(", `{key}`")).unwrap_or_default())
+        })?;
+        let must_be_positive = [
+            ("timeout", settings.witnesses.timeout),
+            ("refresh_interval", settings.witnesses.refresh_interval),
+            ("max_clock_jump", settings.log.max_clock_jump),
+            ("resend_after", settings.anchor.resend_after),
+        ];
+        if let Some((key, _)) = must_be_positive.iter().find(|(_, span)| span.0.is_zero()) {
+            return Err(format!("`{key}` must be more than zero"));
+        }
+        if !(1e-9..=1e9).contains(&settings.anchor.max_fee_gwei) {
+            return Err("`max_fee_gwei` must be more than zero, and at most a billion".into());
+        }
+        Ok(settings)
+    }
+}
+
+impl Anchor {
+    /// The cap in wei.
+    #[expect(clippy::cast_possible_truncation, clippy::cast_sign_loss, reason = "the range was checked in parsing")]
+    pub fn fee_cap(&self) -> u128 {
+        (self.max_fee_gwei * 1e9).round() as u128
+    }
+
+    /// The endpoints from the environment, or else from the settings.
+    pub fn endpoints(&self) -> Result<Vec<Url>, String> {
+        Ok(Some(endpoints_from_environment()?)
+            .filter(|urls| !urls.is_empty())
+            .unwrap_or_else(|| self.rpc.iter().map(|url| url.0.clone()).collect()))
+    }
+}
+
+pub fn endpoints_from_environment() -> Result<Vec<Url>, String> {
+    let urls = std::env::var(RPC_VARIABLE).unwrap_or_default();
+    urls.split_whitespace().map(|url| url.parse().map_err(|error| format!("{RPC_VARIABLE}: {error}"))).collect()
+}
+
+/// A duration with its unit.
+#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
+#[serde(try_from = "String")]
+pub struct Span(pub Duration);
+
+impl FromStr for Span {
+    type Err = &'static str;
+
+    fn from_str(text: &str) -> Result<Self, Self::Err> {
+        let duration = humantime::parse_duration(text).ok().filter(|duration| *duration <= LONGEST_DURATION);
+        duration.map(Self).ok_or("expected a duration of at most 100 years, with a unit, such as 10ms, 5s, 48h or 7d")
+    }
+}
+
+impl TryFrom<String> for Span {
+    type Error = &'static str;
+
+    fn try_from(text: String) -> Result<Self, Self::Error> {
+        text.parse()
+    }
+}
+
+/// A value that is written as a string, in any spelling that a person may use.
+#[derive(Debug, Clone, PartialEq)]
+pub struct Parsed<T>(pub T);
+
+impl<'de, T: FromStr<Err: std::fmt::Display>> Deserialize<'de> for Parsed<T> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        String::deserialize(deserializer)?.parse().map(Self).map_err(de::Error::custom)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_shipped_file_shows_the_true_defaults() {
+        assert_eq!(Settings::parse(TEMPLATE).unwrap(), Settings::default());
+        let anchor = TEMPLATE.split_once("# [anchor]\n").unwrap().1.lines().map(|line| &line[2..]);
+        let with_defaults: Vec<_> = anchor.skip_while(|line| !line.starts_with("max_fee_gwei")).collect();
+        assert_eq!(with_defaults.iter().filter(|line| line.contains(" = ")).count(), 4);
+        assert_eq!(Settings::parse(&format!("[anchor]\n{}", with_defaults.join("\n"))).unwrap(), Settings::default());
+    }
+
+    #[test]
+    fn the_settings_for_base_fit_onto_the_shipped_file() {
+        for (file, chain_id) in
+            [(include_str!("../../config/base.toml"), 8453), (include_str!("../../config/base-sepolia.toml"), 84532)]
+        {
+            let anchor = Settings::parse(&format!("{TEMPLATE}{file}")).unwrap().anchor;
+            assert_eq!((anchor.chain_id, anchor.rpc.len(), anchor.fee_cap()), (Some(chain_id), 1, 1_000_000_000));
+        }
+    }
+
+    #[test]
+    fn a_mistake_is_named_and_no_secret_is_repeated() {
+        for (text, expected) in [
+            ("[log]\ncheckpoint_intervall = \"1s\"", "line 2, `checkpoint_intervall`: unknown field"),
+            ("[log]\n\ncheckpoint_interval = \"10\"", "line 3, `checkpoint_interval`: expected a duration"),
+            ("[witnesses]\ntimeout = \"0s\"", "`timeout` must be more than zero"),
+            ("[anchor]\nrpc = \"https://a.example/SECRET\"", "line 2, `rpc`: expected a list"),
+            ("[anchor]\nrpc = [\"a.example/SECRET\"]", "line 2, `rpc`: not a URL"),
+        ] {
+            let error = Settings::parse(text).unwrap_err();
+            assert!(error.starts_with(expected) && !error.contains("SECRET"), "{error}");
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! The witness's routes: <https://c2sp.org/tlog-witness>.
+
+use std::sync::Arc;
+
+use axum::Router;
+use axum::body::Body;
+use axum::extract::{Path, State};
+use axum::http::{StatusCode, header};
+use axum::response::{IntoResponse, Response};
+use axum::routing::{get, post};
+
+use super::body;
+use super::problem::{Problem, blocking};
+use super::routes::plain;
+use crate::tlog::Hash;
+use crate::tlog::witness::SIZE_CONTENT_TYPE;
+use crate::witness::{Refusal, Witness};
+
+/// Room for a proof and the sixteen post-quantum signatures that a note must be allowed.
+const MAX_REQUEST_BYTES: usize = 128 << 10;
+
+pub fn router(witness: Arc<Witness>) -> Router {
+    Router::new()
+        .route("/add-checkpoint", post(add_checkpoint))
+        .route("/{origin_hash}/checkpoint", get(latest))
+        .route("/healthz", get(|| async { "ok\n" }))
+        .with_state(witness)
+}
+
+async fn add_checkpoint(State(witness): State<Arc<Witness>>, body: Body) -> Result<Response, Problem> {
+    let text = String::from_utf8(body::read(body, MAX_REQUEST_BYTES).await?)
+        .map_err(|_| Problem::invalid("the body is not UTF-8"))?;
+    blocking(move || {
+        let refusal = match witness.add_checkpoint(&text) {
+            Ok(lines) => return Ok(plain(lines.iter().map(ToString::to_string).collect())),
+            Err(refusal) => refusal,
+        };
+        let status = match refusal {
+            Refusal::Stale(size) => {
+                return Ok((StatusCode::CONFLICT, [(header::CONTENT_TYPE, SIZE_CONTENT_TYPE)], format!("{size}\n"))
+                    .into_response());
+            }
+            Refusal::Storage(error) => return Err(Problem::internal(error)),
+            Refusal::Malformed(_) | Refusal::OldSizeTooLarge => StatusCode::BAD_REQUEST,
+            Refusal::NotSigned => StatusCode::FORBIDDEN,
+            Refusal::UnknownLog => StatusCode::NOT_FOUND,
+            Refusal::Inconsistent(_) => StatusCode::UNPROCESSABLE_ENTITY,
+        };
+        Ok((status, plain(format!("{refusal}\n"))).into_response())
+    })
+    .await
+}
+
+async fn latest(State(witness): State<Arc<Witness>>, Path(origin_hash): Path<String>) -> Result<Response, Problem> {
+    let unknown = || Problem::not_found("this witness has cosigned nothing for a log whose origin has this SHA-256");
+    let log = Hash::from_hex(&origin_hash).ok_or_else(unknown)?;
+    blocking(move || Ok(plain(witness.latest(&log).map_err(Problem::internal)?.ok_or_else(unknown)?.to_string()))).await
+}

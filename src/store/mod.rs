@@ -1,0 +1,95 @@
+//! Durable storage: ordered tables of bytes, and one head that every append must swap.
+
+mod fjall;
+#[cfg(test)]
+pub mod memory;
+
+use std::ops::{ControlFlow, Range};
+
+pub use self::fjall::FjallStore;
+
+#[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Table {
+    /// The format version, the log's identity, the head and the published checkpoint.
+    Meta,
+    /// Hash tiles and entry bundles, each at its widest so far.
+    Tiles,
+    /// Statement bodies by `seq`.
+    Statements,
+    /// The two signatures of each statement, by `seq`.
+    Signatures,
+    /// Events by stream and `seq`.
+    Events,
+    /// Derived: an event's `seq` by stream and id.
+    EventIds,
+    /// Derived: a digest's index.
+    Digests,
+    /// Checkpoints to anchor, by `through`.
+    Cuts,
+    /// Anchor transactions by contract and `through`.
+    Postings,
+}
+
+impl Table {
+    /// In the order of declaration, with the names that stores use on disk.
+    pub const NAMES: [&str; 9] =
+        ["meta", "tiles", "statements", "signatures", "events", "event_ids", "digests", "cuts", "postings"];
+}
+
+/// The key of the head in [`Table::Meta`].
+pub const HEAD: &[u8] = b"head";
+
+#[derive(Clone)]
+pub struct Row {
+    pub table: Table,
+    pub key: Vec<u8>,
+    pub value: Vec<u8>,
+}
+
+impl Table {
+    pub fn row(self, key: impl Into<Vec<u8>>, value: impl Into<Vec<u8>>) -> Row {
+        Row { table: self, key: key.into(), value: value.into() }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Order {
+    Rising,
+    Falling,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Durable {
+    BeforeReturning,
+    ByTheNextCommit,
+}
+
+#[derive(Debug, Clone, thiserror::Error)]
+pub enum StoreError {
+    #[error("the store failed: {0}")]
+    Engine(String),
+    #[error("another process is using this store")]
+    Locked,
+    #[error("another writer moved the log's head")]
+    HeadMoved,
+    #[error("the store is damaged: {0}")]
+    Damaged(String),
+}
+
+pub type Visitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> ControlFlow<()>;
+
+/// Every method may be called from many threads. After an error from a write, the caller cannot
+/// know whether the rows were stored, and must not write again until it has reopened the store.
+pub trait Store: Send + Sync {
+    fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
+
+    /// Visits keys and values until the visitor breaks.
+    fn scan(&self, table: Table, keys: Range<&[u8]>, order: Order, visit: Visitor<'_>) -> Result<(), StoreError>;
+
+    /// Stores all the rows and the new head, or none, and only if the head is still `expected`.
+    /// Nothing is readable before it is durable, and all is durable when this returns.
+    fn commit(&self, expected: Option<&[u8]>, head: &[u8], rows: Vec<Row>) -> Result<(), StoreError>;
+
+    /// Stores a row that is no part of the log's history.
+    fn put(&self, row: Row, durable: Durable) -> Result<(), StoreError>;
+}

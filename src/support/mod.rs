@@ -1,0 +1,8 @@
+//! Files, text, time and HTTP, with no knowledge of logs.
+
+pub mod clock;
+pub mod files;
+pub mod http;
+pub mod random;
+pub mod stop;
+pub mod text;

@@ -1,0 +1,37 @@
+//! SHA-256, and the leaf and node hashes of RFC 6962, section 2.1.
+
+use sha2::{Digest, Sha256};
+
+use super::Hex;
+
+/// A SHA-256 hash.
+pub type Hash = Hex<32>;
+
+impl Hash {
+    /// The predecessor of a chain's first link.
+    pub const ZERO: Self = Self([0; 32]);
+
+    /// The hash of the parts, joined.
+    pub fn of(parts: &[&[u8]]) -> Self {
+        let mut hasher = Sha256::new();
+        for part in parts {
+            hasher.update(part);
+        }
+        Self(hasher.finalize().into())
+    }
+
+    /// The leaf hash of a log entry.
+    pub fn leaf(entry: &[u8]) -> Self {
+        Self::of(&[&[0], entry])
+    }
+
+    /// The hash of an inner node.
+    pub fn node(left: &Self, right: &Self) -> Self {
+        Self::of(&[&[1], &left.0, &right.0])
+    }
+
+    /// The root of the tree with no entries.
+    pub fn empty_root() -> Self {
+        Self::of(&[])
+    }
+}

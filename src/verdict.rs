@@ -1,0 +1,205 @@
+//! What a check concludes: a failure with a stable code, or a list of what was and was not proven.
+
+use std::fmt;
+
+use serde::Serialize;
+
+use crate::support::files::FileError;
+use crate::support::http::HttpError;
+use crate::tlog::policy::Rejection;
+
+/// How a command ended. The number is its exit code.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[repr(u8)]
+pub enum Outcome {
+    /// The evidence is wrong.
+    Wrong = 1,
+    /// Wrong usage, or input that cannot be read.
+    Unusable = 2,
+    /// The log key signed two histories.
+    Fork = 3,
+    /// A requested check could not be finished: never a pass, never an accusation.
+    Unfinished = 4,
+}
+
+/// A kind of failure.
+#[derive(Debug, Clone, Copy, PartialEq, Eq)]
+#[non_exhaustive]
+pub struct Code {
+    /// The stable name that `--json` prints as `failure.code`.
+    pub name: &'static str,
+    /// What it means for the evidence.
+    pub outcome: Outcome,
+    /// What to do next, when the message does not say.
+    pub advice: &'static str,
+}
+
+const FETCH_AGAIN: &str = "Do not rely on this copy. Export it again from the log; if that fails too, keep both copies and tell the log's operator.";
+const LOG_AT_FAULT: &str =
+    "The log's own keys signed this. Keep the evidence, and report it to the operator and the witnesses.";
+const CHECK_POLICY: &str =
+    "Check that the policy file is the one for this log. If it is, do not rely on this evidence.";
+const REWRITTEN: &str = "This is not the history that was anchored. Keep the evidence, and treat it as an incident.";
+
+macro_rules! codes {
+    ($($constant:ident $name:literal $outcome:ident $advice:expr, $meaning:literal;)*) => {
+        impl Code {
+            $(
+                #[doc = $meaning]
+                pub const $constant: Self = Self { name: $name, outcome: Outcome::$outcome, advice: $advice };
+            )*
+            #[cfg(test)]
+            const ALL: &[Self] = &[$(Self::$constant),*];
+        }
+    };
+}
+
+codes! {
+    USAGE "usage" Unusable "", "The command, a setting or a request is wrong.";
+    UNREADABLE "unreadable" Unusable "", "A file cannot be read or written, or is of no known kind.";
+    REFUSED "refused" Unusable "", "The log turned the request down.";
+    UNREACHABLE "unreachable" Unfinished "Check the URL and that the server is ready, then try again.", "A server gave no usable answer.";
+
+    MALFORMED "malformed" Wrong FETCH_AGAIN, "Part of the evidence does not follow its format.";
+    FILE_HASH "file_hash" Wrong FETCH_AGAIN, "A file differs from the package's manifest.";
+    FILE_LIST "file_list" Wrong FETCH_AGAIN, "A file is missing from the package, or does not belong in it.";
+    WRONG_LOG "wrong_log" Wrong CHECK_POLICY, "The evidence is of a log that the policy does not list.";
+    WRONG_STREAM "wrong_stream" Wrong "Ask for an export of the stream that you need.", "An event is of another stream.";
+    CHECKPOINT_SIGNATURE "checkpoint_signature" Wrong CHECK_POLICY, "The note lacks a valid signature by the log.";
+    COSIGNATURE "cosignature" Wrong FETCH_AGAIN, "A listed witness's cosignature is invalid.";
+    QUORUM "quorum" Wrong "If the write was answered with 202, fetch a fresh proof from /v1/proofs/INDEX. Otherwise the witnesses have not vouched for this history: do not rely on it.", "Too few witnesses cosigned.";
+    STATEMENT_SIGNATURE "statement_signature" Wrong FETCH_AGAIN, "The statement lacks a valid signature by the log.";
+    STATEMENT_MISMATCH "statement_mismatch" Wrong FETCH_AGAIN, "The statement and the note describe different trees.";
+    STATEMENT_CHAIN "statement_chain" Wrong FETCH_AGAIN, "A statement does not follow the one before it.";
+    SEQUENCE "sequence" Wrong FETCH_AGAIN, "An event is missing, repeated or out of order.";
+    EVENT_HASH "event_hash" Wrong FETCH_AGAIN, "An event's header does not give its hash.";
+    PAYLOAD_HASH "payload_hash" Wrong FETCH_AGAIN, "A payload is not the one that was recorded.";
+    EVENT_SIGNATURE "event_signature" Wrong FETCH_AGAIN, "An event's signature is invalid.";
+    UNKNOWN_KEY "unknown_key" Wrong FETCH_AGAIN, "An event's key is not in the manifest that governs it.";
+    KEY_WINDOW "key_window" Wrong LOG_AT_FAULT, "An event's key was not valid at its time or index.";
+    KEY_MANIFEST "key_manifest" Wrong LOG_AT_FAULT, "A key manifest breaks the rules for changing keys.";
+    BROKEN_CHAIN "broken_chain" Wrong LOG_AT_FAULT, "An event does not link to the one before it.";
+    TIME_ORDER "time_order" Wrong LOG_AT_FAULT, "A recorded time runs backwards.";
+    INCLUSION "inclusion" Wrong FETCH_AGAIN, "An entry is not proven to be in the log.";
+    CONSISTENCY "consistency" Wrong FETCH_AGAIN, "One tree is not proven to extend another.";
+    TILE "tile" Wrong "The server's copy of the log is damaged or dishonest. Tell the operator.", "A tile or entry bundle is missing, or does not match the checkpoint.";
+    SLOT_REUSED "slot_reused" Fork LOG_AT_FAULT, "The log holds two events for one place in a stream.";
+
+    ANCHOR_MISMATCH "anchor_mismatch" Wrong REWRITTEN, "The chain holds another root.";
+    BACKDATED "backdated" Wrong REWRITTEN, "A recorded time lies on the wrong side of an anchor.";
+    NOT_ANCHORED "not_anchored" Unfinished "Wait for the next anchor (or run `moorlog anchor now`), then export again or add --log URL.", "No final anchor is shown to cover the evidence.";
+    ANCHOR_LATE "anchor_late" Unfinished "Rely on the block's time alone, or accept the delay with --max-anchor-delay.", "An anchor came too long after the event to confirm its time.";
+    CHAIN_UNAVAILABLE "chain_unavailable" Unfinished "Check --rpc and the policy's #anchor line, or try another endpoint.", "The pinned contract could not be read.";
+    ANCHORING_STALLED "anchoring_stalled" Unfinished "The log keeps trying. `moorlog anchor status` shows how far it is.", "The log has not got an anchor to be final.";
+}
+
+/// Why a check or a command did not succeed.
+#[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
+#[error("{message}")]
+#[non_exhaustive]
+pub struct Failure {
+    /// Its kind.
+    pub code: Code,
+    /// The cause and the place, safe to print.
+    pub message: String,
+    /// The first broken event's place in its stream.
+    pub seq: Option<u64>,
+    /// The first broken entry's place in the log.
+    pub index: Option<u64>,
+}
+
+impl Code {
+    /// A failure of this kind.
+    pub fn because(self, message: impl fmt::Display) -> Failure {
+        Failure { code: self, message: message.to_string(), seq: None, index: None }
+    }
+
+    /// Fails with this code unless `holds`.
+    pub(crate) fn require<M: fmt::Display>(self, holds: bool, message: impl FnOnce() -> M) -> Result<(), Failure> {
+        if holds { Ok(()) } else { Err(self.because(message())) }
+    }
+}
+
+impl Failure {
+    /// Names the file or other place in front of the message.
+    #[must_use]
+    pub(crate) fn within(mut self, place: impl fmt::Display) -> Self {
+        self.message = format!("{place}: {}", self.message);
+        self
+    }
+
+    #[must_use]
+    pub(crate) fn at_index(mut self, index: u64) -> Self {
+        self.index = Some(index);
+        self
+    }
+}
+
+impl From<FileError> for Failure {
+    fn from(error: FileError) -> Self {
+        Code::UNREADABLE.because(error)
+    }
+}
+
+impl From<HttpError> for Failure {
+    fn from(error: HttpError) -> Self {
+        Code::UNREACHABLE.because(error)
+    }
+}
+
+impl From<Rejection> for Failure {
+    fn from(rejection: Rejection) -> Self {
+        let code = match rejection {
+            Rejection::UnknownLog(_) => Code::WRONG_LOG,
+            Rejection::NotSigned | Rejection::BadSignature => Code::CHECKPOINT_SIGNATURE,
+            Rejection::BadCosignature(_) => Code::COSIGNATURE,
+            Rejection::NoQuorum(_) => Code::QUORUM,
+        };
+        code.because(rejection)
+    }
+}
+
+/// One line of a pass.
+#[derive(Debug, Clone, PartialEq, Eq, Serialize)]
+#[non_exhaustive]
+pub struct Finding {
+    /// A stable name for the check.
+    pub check: &'static str,
+    /// What it means, in a sentence that is safe to print.
+    pub detail: String,
+}
+
+/// What a pass rests on, and what it leaves open.
+#[derive(Debug, Clone, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+#[non_exhaustive]
+pub struct Findings {
+    /// The checks that were made and held.
+    pub proven: Vec<Finding>,
+    /// The checks that were not made.
+    pub not_checked: Vec<Finding>,
+}
+
+impl Findings {
+    pub(crate) fn prove(&mut self, check: &'static str, detail: impl Into<String>) {
+        self.proven.push(Finding { check, detail: detail.into() });
+    }
+
+    pub(crate) fn leave(&mut self, check: &'static str, detail: impl Into<String>) {
+        self.not_checked.push(Finding { check, detail: detail.into() });
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_manual_lists_every_code_with_its_exit_status() {
+        let manual = include_str!("../docs/verifying.md");
+        for code in Code::ALL {
+            let row = format!("| `{}` | {} |", code.name, code.outcome as u8);
+            assert!(manual.contains(&row), "docs/verifying.md lacks {row}");
+        }
+    }
+}

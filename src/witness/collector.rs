@@ -1,0 +1,131 @@
+//! Asks the log's witnesses for cosignatures, in rounds. Writes never wait for this.
+
+use std::sync::Arc;
+use std::thread::JoinHandle;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::client::{AskError, BadWitnessUrl, WitnessClient};
+use crate::log::{Log, SignedCheckpoint};
+use crate::tlog::prove::Subtrees;
+use crate::tlog::witness::AddCheckpoint;
+
+const FIRST_RETRY: Duration = Duration::from_millis(50);
+const SLOWEST_RETRY: Duration = Duration::from_secs(5);
+/// The longest `Retry-After` that is obeyed.
+const LONGEST_PAUSE: Duration = Duration::from_mins(10);
+
+#[derive(Clone, Copy)]
+pub struct CollectorOptions {
+    /// How long one request may take, and how long a round waits for its quorum.
+    pub timeout: Duration,
+    /// The least time between rounds.
+    pub round_interval: Duration,
+    /// How often an idle log gets fresh cosignatures.
+    pub refresh_interval: Duration,
+}
+
+pub struct Collector {
+    threads: Mutex<Vec<JoinHandle<()>>>,
+}
+
+impl Collector {
+    pub fn start(log: &Arc<Log>, options: CollectorOptions) -> Result<Self, BadWitnessUrl> {
+        let mut threads = Vec::new();
+        for client in WitnessClient::all(log.publisher.policy(), options.timeout)? {
+            let mut asker = Asker { log: log.clone(), client, known_size: 0 };
+            threads.push(std::thread::spawn(move || asker.run()));
+        }
+        if !log.publisher.policy().witnesses().is_empty() {
+            let log = log.clone();
+            threads.push(std::thread::spawn(move || while run_round(&log, options) {}));
+        }
+        Ok(Self { threads: Mutex::new(threads) })
+    }
+
+    /// Waits for the threads, which end once the log has closed.
+    pub fn join(&self) {
+        for thread in self.threads.lock().drain(..) {
+            let _ = thread.join();
+        }
+    }
+}
+
+/// Gives false once the log has closed.
+fn run_round(log: &Log, options: CollectorOptions) -> bool {
+    let (publisher, start) = (&log.publisher, Instant::now());
+    let seq = publisher.open_round().statement.seq;
+    publisher
+        .wait_until(options.timeout, |_| publisher.published().is_some_and(|published| published.statement.seq >= seq))
+        && publisher.wait_until(options.round_interval.saturating_sub(start.elapsed()), |_| false)
+        && publisher.wait_until(options.refresh_interval, |_| publisher.latest().statement.seq > seq)
+}
+
+/// Serves one witness on its own thread, so that a slow one holds up no other.
+struct Asker {
+    log: Arc<Log>,
+    client: WitnessClient,
+    known_size: u64,
+}
+
+impl Asker {
+    fn run(&mut self) {
+        let publisher = self.log.publisher.clone();
+        let (mut finished_round, mut retry) = (0, None);
+        while publisher.wait_until(Duration::MAX, |round| round > finished_round) {
+            let Some((round, candidate)) = publisher.candidate() else { continue };
+            let name = self.client.name.clone();
+            match self.ask(&candidate) {
+                Ok(()) => {
+                    finished_round = round;
+                    if retry.take().is_some() {
+                        tracing::info!(witness = name, "the witness cosigns again");
+                    }
+                }
+                Err(error) => {
+                    if retry.is_none() {
+                        tracing::warn!(witness = name, "no cosignature: {error}");
+                    }
+                    let pause = *retry.insert(retry.map_or(FIRST_RETRY, |last: Duration| SLOWEST_RETRY.min(last * 2)));
+                    let asked = match error {
+                        AskError::Refused { retry_after: Some(asked), .. } => asked.min(LONGEST_PAUSE),
+                        _ => Duration::ZERO,
+                    };
+                    publisher.wait_until(pause.max(asked), |_| false);
+                }
+            }
+        }
+    }
+
+    fn ask(&mut self, candidate: &SignedCheckpoint) -> Result<(), AskError> {
+        let size = candidate.statement.size;
+        let cosigned = match self.submit(candidate) {
+            Err(AskError::Stale(actual)) if actual <= size => {
+                self.known_size = actual;
+                self.submit(candidate)
+            }
+            other => other,
+        }?;
+        self.known_size = size;
+        match self.log.publisher.add_cosignatures(&cosigned) {
+            Ok(Some(cosigners)) if !cosigners.contains(&self.client.place) => {
+                Err(AskError::Nonsense("no line is from the key that the policy lists".into()))
+            }
+            Ok(_) => Ok(()),
+            Err(rejection) => Err(AskError::Nonsense(rejection.to_string())),
+        }
+    }
+
+    fn submit(&self, candidate: &SignedCheckpoint) -> Result<crate::tlog::checkpoint::Checkpoint, AskError> {
+        let size = candidate.statement.size;
+        let proof = self.log.tables.tree(size).consistency(self.known_size, size);
+        let proof = proof.map_err(|error| AskError::Nonsense(format!("no proof could be made for it: {error}")))?;
+        // Only the log's own signature is sent: some witnesses take no more than 10 KiB.
+        self.client.add_checkpoint(AddCheckpoint {
+            old_size: self.known_size,
+            proof,
+            checkpoint: candidate.checkpoint.clone(),
+        })
+    }
+}

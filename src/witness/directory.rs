@@ -1,0 +1,99 @@
+//! What a witness keeps on disk.
+//!
+//! ```text
+//! format                          the layout's version
+//! witness.key                     its signer keys, one a line
+//! logs/<origin hash>/keys         the log's verifier keys, one a line
+//! logs/<origin hash>/checkpoint   the last checkpoint that it cosigned
+//! ```
+
+use std::fmt::Write;
+use std::fs::File;
+use std::path::{Path, PathBuf};
+
+use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
+use crate::tlog::Hash;
+use crate::tlog::checkpoint::Checkpoint;
+use crate::tlog::key::{SignerKey, VerifierKey};
+use crate::tlog::witness::origin_hash;
+
+const FORMAT: &str = "moorlog witness 1";
+
+pub struct WitnessDirectory(PathBuf);
+
+impl WitnessDirectory {
+    pub fn create(path: &Path, keys: &[SignerKey]) -> Result<Self, FileError> {
+        files::create_empty_directory(path)?;
+        let lines: Vec<_> = keys.iter().map(|key| key.expose() + "\n").collect();
+        files::write_durably(&path.join("witness.key"), lines.concat().as_bytes(), Access::OwnerOnly)?;
+        files::create_private_directory(&path.join("logs"))?;
+        files::write_durably(&path.join("format"), format!("{FORMAT}\n").as_bytes(), Access::Everyone)?;
+        Ok(Self(path.to_owned()))
+    }
+
+    pub fn open(path: &Path) -> Result<Self, FileError> {
+        match files::optional(files::read_text(&path.join("format"), SMALL_FILE_LIMIT))? {
+            Some(format) if format.trim() == FORMAT => Ok(Self(path.to_owned())),
+            Some(_) => Err(FileError::new(path, "written by a newer release; upgrade moorlog")),
+            None => Err(FileError::new(path, "holds no witness; create one with `moorlog witness init`")),
+        }
+    }
+
+    /// Two processes on one directory could each cosign a different history.
+    pub(super) fn lock(&self) -> Result<File, FileError> {
+        files::lock(&self.0.join("lock"))
+    }
+
+    pub fn signer_keys(&self) -> Result<Vec<SignerKey>, FileError> {
+        let path = self.0.join("witness.key");
+        let keys: Result<Vec<_>, _> = files::read_secret(&path)?.split_whitespace().map(SignerKey::parse).collect();
+        match keys {
+            Ok(keys) if keys.is_empty() => Err(FileError::new(&path, "holds no key")),
+            other => other.map_err(|error| FileError::new(&path, error)),
+        }
+    }
+
+    /// Trusts one more key for a log. Gives false if it was trusted already.
+    pub fn add_log(&self, origin: &str, key: &VerifierKey) -> Result<bool, FileError> {
+        let log = origin_hash(origin);
+        let mut lines = String::new();
+        for known in self.log_keys(&log)? {
+            if known.to_string() == key.to_string() {
+                return Ok(false);
+            }
+            let _ = writeln!(lines, "{known}");
+        }
+        files::create_private_directory(&self.log_path(&log))?;
+        files::write_durably(
+            &self.log_path(&log).join("keys"),
+            format!("{lines}{key}\n").as_bytes(),
+            Access::Everyone,
+        )?;
+        Ok(true)
+    }
+
+    /// Read for each request, so that logs can be added while the witness runs.
+    pub(super) fn log_keys(&self, log: &Hash) -> Result<Vec<VerifierKey>, FileError> {
+        let path = self.log_path(log).join("keys");
+        let text = files::optional(files::read_text(&path, SMALL_FILE_LIMIT))?.unwrap_or_default();
+        text.split_whitespace().map(|line| line.parse().map_err(|error| FileError::new(&path, error))).collect()
+    }
+
+    pub(super) fn latest(&self, log: &Hash) -> Result<Option<Checkpoint>, FileError> {
+        let path = self.log_path(log).join("checkpoint");
+        let text = files::optional(files::read_text(&path, SMALL_FILE_LIMIT))?;
+        text.map(|text| Checkpoint::parse(&text).map_err(|error| FileError::new(&path, error))).transpose()
+    }
+
+    pub(super) fn store_latest(&self, log: &Hash, checkpoint: &Checkpoint) -> Result<(), FileError> {
+        files::write_durably(
+            &self.log_path(log).join("checkpoint"),
+            checkpoint.to_string().as_bytes(),
+            Access::Everyone,
+        )
+    }
+
+    fn log_path(&self, log: &Hash) -> PathBuf {
+        self.0.join("logs").join(log.to_string())
+    }
+}

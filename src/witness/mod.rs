@@ -1,0 +1,11 @@
+//! Both sides of the C2SP witness protocol: a witness, and the log's way of asking witnesses.
+
+mod client;
+mod collector;
+mod cosigner;
+mod directory;
+pub mod recall;
+
+pub use collector::{Collector, CollectorOptions};
+pub use cosigner::{Refusal, Witness};
+pub use directory::WitnessDirectory;
