@@ -1,0 +1,45 @@
+CARGO ?= cargo
+PEERS := $(abspath $(or $(CARGO_TARGET_DIR),target))/peers
+TOOLS := anvil/node_modules/.bin
+
+.PHONY: run test test-full lint contract
+
+## Start the demo: a log, three witnesses and a local chain.
+run: anvil/node_modules/.has-anvil
+	exec $(CARGO) run --locked -- demo
+
+## Every test that needs no system package.
+test: anvil/node_modules/.has-anvil
+	$(CARGO) test --locked
+ifdef MOORLOG_VECTORS
+	$(CARGO) test --locked --test moorlog -- --ignored vectors::
+endif
+
+## The tests that need system packages. .ci/run shows how to install them.
+test-full:
+	cd tests/peers && go build -o $(PEERS)/ tool ./checkproof
+	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --test moorlog -- --ignored full::
+
+lint: anvil/build/compile.js
+	$(CARGO) fmt --check
+	$(CARGO) clippy --locked --all-targets -- -D warnings
+	cd anvil && node_modules/.bin/biome ci
+	$(TOOLS)/solhint --disc --noPoster --max-warnings 0 --config contracts/.solhint.json 'contracts/*.sol'
+	node anvil/build/compile.js --check
+	cd tests/peers && test -z "$$(gofmt -l .)" && go vet ./...
+	shellcheck .ci/run
+
+## Compile the contract again, after changing its source.
+contract: anvil/build/compile.js
+	node anvil/build/compile.js
+
+anvil/node_modules/.has-anvil: anvil/package-lock.json
+	cd anvil && npm ci --ignore-scripts --omit=dev
+	touch $@
+
+anvil/node_modules/.has-tools: anvil/package-lock.json
+	cd anvil && npm ci --ignore-scripts --include=dev
+	touch $@ anvil/node_modules/.has-anvil
+
+anvil/build/compile.js: anvil/compile.ts anvil/node_modules/.has-tools
+	$(TOOLS)/tsc --project anvil

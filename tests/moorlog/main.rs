@@ -1,0 +1,21 @@
+//! Tests through the shipped binary, in one test program so that it links once.
+
+mod support;
+
+mod anchoring;
+mod api;
+mod audit;
+mod bad_input;
+mod chain_checks;
+mod commands;
+mod contract;
+mod demo;
+mod durability;
+mod forged_packages;
+mod full;
+mod manual;
+mod packages;
+mod receipts;
+mod vectors;
+mod witness_protocol;
+mod witnessed_log;
