@@ -18,6 +18,8 @@ mod log;
 
 mod witness;
 
+mod fork;
+
 mod anchor;
 
 pub mod evidence;

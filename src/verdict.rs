@@ -83,7 +83,13 @@ codes! {
     INCLUSION "inclusion" Wrong FETCH_AGAIN, "An entry is not proven to be in the log.";
     CONSISTENCY "consistency" Wrong FETCH_AGAIN, "One tree is not proven to extend another.";
     TILE "tile" Wrong "The server's copy of the log is damaged or dishonest. Tell the operator.", "A tile or entry bundle is missing, or does not match the checkpoint.";
-    SLOT_REUSED "slot_reused" Fork LOG_AT_FAULT, "The log holds two events for one place in a stream.";
+
+    FORK "fork" Fork "Keep the fork proof, and send it to the log, its witnesses and all who rely on it: see `moorlog fork --help`.", "The log key signed things that cannot all be true.";
+    NOT_A_FORK "not_a_fork" Wrong "Accuse nobody on this. Check that the policy is the accused log's.", "A fork proof does not hold.";
+    UNDECIDED "undecided" Unfinished "", "Two views cannot be compared with what was given.";
+    ROLLBACK "rollback" Wrong "A lagging replica causes this too. If it lasts, the log has lost entries: tell the operator.", "The log serves an older checkpoint than it did.";
+    STALE "stale" Unfinished "Check that the log and its witnesses are running.", "The log's checkpoint is not fresh.";
+    MISSED_ANCHOR "missed_anchor" Unfinished "Ask the operator for `moorlog anchor status`.", "A day's anchor is overdue.";
 
     ANCHOR_MISMATCH "anchor_mismatch" Wrong REWRITTEN, "The chain holds another root.";
     BACKDATED "backdated" Wrong REWRITTEN, "A recorded time lies on the wrong side of an anchor.";
@@ -106,12 +112,14 @@ pub struct Failure {
     pub seq: Option<u64>,
     /// The first broken entry's place in the log.
     pub index: Option<u64>,
+    /// Further fields for `--json`, such as `forkProof`.
+    pub details: Option<Box<serde_json::Map<String, serde_json::Value>>>,
 }
 
 impl Code {
     /// A failure of this kind.
     pub fn because(self, message: impl fmt::Display) -> Failure {
-        Failure { code: self, message: message.to_string(), seq: None, index: None }
+        Failure { code: self, message: message.to_string(), seq: None, index: None, details: None }
     }
 
     /// Fails with this code unless `holds`.
@@ -125,6 +133,15 @@ impl Failure {
     #[must_use]
     pub(crate) fn within(mut self, place: impl fmt::Display) -> Self {
         self.message = format!("{place}: {}", self.message);
+        self
+    }
+
+    /// Adds the fields of an object to [`Self::details`].
+    #[must_use]
+    pub(crate) fn with_details(mut self, details: &impl Serialize) -> Self {
+        if let Ok(serde_json::Value::Object(fields)) = serde_json::to_value(details) {
+            self.details.get_or_insert_default().extend(fields);
+        }
         self
     }
 

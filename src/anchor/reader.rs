@@ -7,6 +7,7 @@ use serde::Serialize;
 use super::contract::{Anchor, Contract};
 use super::rpc::{ChainError, Finality, Rpc};
 use crate::record::Timestamp;
+use crate::record::cut::Cut;
 use crate::support::http::Url;
 use crate::tlog::policy::{PinnedContract, Policy};
 use crate::tlog::witness::origin_hash;
@@ -118,6 +119,18 @@ pub fn read_anchors(policy: &Policy, origin: &str, options: &ChainOptions) -> Re
         lists.extend(list);
     }
     if lists.is_empty() { Err(unpinned()) } else { Ok(lists) }
+}
+
+/// Each anchored cut, and where it is, for those who need no more than that.
+pub fn read_cuts(policy: &Policy, origin: &str, options: &ChainOptions) -> Result<Vec<(Cut, String)>, Failure> {
+    let lists = read_anchors(policy, origin, options)?;
+    let cuts = |list: &AnchorList| {
+        list.anchors
+            .iter()
+            .map(|anchor| (anchor.cut, format!("block {} of {}", anchor.block_number, list.contract)))
+            .collect::<Vec<_>>()
+    };
+    Ok(lists.iter().flat_map(cuts).collect())
 }
 
 /// Gives `None` for the contract of another log in the same policy.

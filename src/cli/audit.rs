@@ -3,6 +3,7 @@ use std::path::PathBuf;
 use serde::Serialize;
 
 use super::common::{Chain, Quiet, Token};
+use super::fork::save_fork_proof;
 use super::output::{Output, verdict};
 use crate::anchor::audit::audit_with_chain;
 use crate::evidence::{LocatedAnchor, Location, Witnessed};
@@ -22,6 +23,9 @@ pub struct Audit {
     /// The log's policy, from a source that you trust
     #[arg(long, value_name = "FILE")]
     policy: PathBuf,
+    /// Where to save the proof, if a fork is found
+    #[arg(long, value_name = "FILE", default_value = "fork-proof.json")]
+    fork_proof: PathBuf,
     #[command(flatten)]
     chain: Chain,
     #[command(flatten)]
@@ -43,6 +47,11 @@ struct Audited {
 
 impl Audit {
     pub fn run(self, output: Output) -> Result<(), Failure> {
+        let path = self.fork_proof.clone();
+        self.replay(output).map_err(|failure| save_fork_proof(failure, &path))
+    }
+
+    fn replay(self, output: Output) -> Result<(), Failure> {
         let (policy, log) = (read_policy(&self.policy)?, RemoteLog::new(self.log, self.token.read()?));
         let mut findings = Findings::default();
         let (audit, anchor) = if let Some(options) = self.chain.options()? {

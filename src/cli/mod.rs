@@ -7,8 +7,10 @@ mod common;
 mod demo;
 mod event_file;
 mod export;
+mod fork;
 mod guard;
 mod init;
+mod monitor;
 mod output;
 mod serve;
 mod signals;
@@ -57,6 +59,9 @@ enum Command {
     Witness(witness::Witness),
     #[command(subcommand)]
     Anchor(anchor::Anchor),
+    Monitor(monitor::Monitor),
+    #[command(subcommand)]
+    Fork(fork::Fork),
     #[command(subcommand)]
     Guard(guard::Guard),
 }
@@ -88,6 +93,8 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
         Command::Audit(command) => command.run(output),
         Command::Witness(command) => command.run(output),
         Command::Anchor(command) => command.run(output),
+        Command::Monitor(command) => command.run(output),
+        Command::Fork(command) => command.run(output),
         Command::Guard(command) => command.run(output),
     }
 }

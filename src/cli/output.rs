@@ -25,6 +25,8 @@ struct Envelope<T> {
 #[derive(Serialize)]
 struct Failed<'a> {
     failure: Details<'a>,
+    #[serde(flatten)]
+    details: Option<&'a serde_json::Map<String, serde_json::Value>>,
 }
 
 #[derive(Serialize)]
@@ -45,10 +47,10 @@ impl Output {
     }
 
     pub fn failure(self, failure: &Failure) -> ExitCode {
-        let Failure { code, message, seq, index, .. } = failure;
+        let Failure { code, message, seq, index, details } = failure;
         if self.json {
             let failure = Details { code: code.name, message, seq: *seq, index: *index, advice: code.advice };
-            say(json::to_text(&Envelope { ok: false, result: Failed { failure } }));
+            say(json::to_text(&Envelope { ok: false, result: Failed { failure, details: details.as_deref() } }));
         } else {
             let message = printable(message);
             let next = if code.advice.is_empty() { String::new() } else { format!("\nWhat to do: {}", code.advice) };

@@ -8,7 +8,10 @@ use super::common::Quiet;
 use super::output::Output;
 use super::serve::{announce, listen_address};
 use super::signals::stop_on_signal;
+use crate::record::Timestamp;
+use crate::server::settings::Span;
 use crate::server::{self, HttpServer};
+use crate::support::http::Url;
 use crate::support::{clock, random};
 use crate::tlog::key::{KeyType, SignerKey, VerifierKey};
 use crate::verdict::{Code, Failure};
@@ -46,6 +49,22 @@ pub enum Witness {
         /// Port 0 takes any free port
         #[arg(long, value_name = "ADDR", default_value = "127.0.0.1:8441", value_parser = listen_address)]
         listen: SocketAddr,
+        /// Also fetch checkpoints from this Moorlog and post the cosignatures back, as from behind a firewall
+        #[arg(long, value_name = "URL", value_parser = Quiet::<Url>::new())]
+        pull: Vec<Url>,
+        /// How often to pull. Keep it below the log's witness `timeout`
+        #[arg(long, value_name = "DURATION", default_value = "1s")]
+        pull_interval: Span,
+    },
+    /// Cosign a log again after a reported fork. The reason is kept beside the proof
+    Lift {
+        /// The witness's directory
+        dir: PathBuf,
+        /// The log's origin
+        origin: String,
+        /// What was found, and why the log may go on
+        #[arg(long, value_parser = clap::builder::NonEmptyStringValueParser::new())]
+        reason: String,
     },
 }
 
@@ -69,11 +88,24 @@ impl Witness {
                     format!("The witness {state} {origin} under key {}.", vkey.id()),
                 );
             }
-            Self::Serve { dir, listen } => {
+            Self::Serve { dir, listen, pull, pull_interval } => {
                 let stop = stop_on_signal()?;
-                let server = start(&dir, listen)?;
+                let (witness, server) = start(&dir, listen)?;
                 announce(output, "The witness", server.address);
+                // These threads are not waited for: the witness is safe to end at any moment.
+                for url in pull {
+                    let (witness, stop) = (witness.clone(), stop.clone());
+                    std::thread::spawn(move || witness::puller::pull(&witness, &url, pull_interval.0, &stop));
+                }
                 stop.wait();
+            }
+            Self::Lift { dir, origin, reason } => {
+                WitnessDirectory::open(&dir)?.lift_quarantine(
+                    &origin,
+                    &reason,
+                    Timestamp::from_millis(clock::from_environment().now_millis()),
+                )?;
+                output.success(json!({}), format!("The witness cosigns {origin} again."));
             }
         }
         Ok(())
@@ -88,7 +120,7 @@ pub fn create(directory: &Path, name: &str, ml_dsa: bool) -> Result<Vec<Verifier
     Ok(keys.iter().map(|key| key.verifier().clone()).collect())
 }
 
-pub fn start(directory: &Path, listen: SocketAddr) -> Result<HttpServer, Failure> {
-    let witness = witness::Witness::open(WitnessDirectory::open(directory)?, clock::from_environment())?;
-    HttpServer::start(server::bind(listen)?, server::witness::router(Arc::new(witness)))
+pub fn start(directory: &Path, listen: SocketAddr) -> Result<(Arc<witness::Witness>, HttpServer), Failure> {
+    let witness = Arc::new(witness::Witness::open(WitnessDirectory::open(directory)?, clock::from_environment())?);
+    Ok((witness.clone(), HttpServer::start(server::bind(listen)?, server::witness::router(witness))?))
 }

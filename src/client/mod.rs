@@ -124,8 +124,17 @@ impl Client {
 
     /// Not retried, since each call pays for an anchor.
     pub(crate) fn cut(&self) -> Result<Cut, Failure> {
-        match self.server.post("v1/anchors", "application/json", b"", MAX_REPLY_BYTES)? {
-            reply if reply.status == 202 => self.parse(&reply),
+        self.command("v1/anchors", &())
+    }
+
+    /// Posts JSON once, and reads the JSON answer.
+    pub(crate) fn command<T: DeserializeOwned>(
+        &self,
+        path: &str,
+        request: &impl serde::Serialize,
+    ) -> Result<T, Failure> {
+        match self.server.post(path, "application/json", json::to_text(request).as_bytes(), MAX_REPLY_BYTES)? {
+            reply if matches!(reply.status, 200..=202) => self.parse(&reply),
             reply => Err(remote::refusal(&self.server, &reply)),
         }
     }

@@ -38,7 +38,7 @@ pub struct Exported {
 pub fn export(log: &RemoteLog, stream: &StreamName, destination: &Path) -> Result<Exported, Failure> {
     let mut package = PackageWriter::create(destination)?;
     let record =
-        log.published_record()?.ok_or_else(|| Code::REFUSED.because(format!("{log} is not a Moorlog server")))?;
+        log.record("published")?.ok_or_else(|| Code::REFUSED.because(format!("{log} is not a Moorlog server")))?;
     let tree = record.body.tree();
     let (events, newer_events) =
         copy_stream(log, stream, tree, &mut package, [package::EVENTS, package::EVENT_PROOFS])?;

@@ -15,6 +15,7 @@
 mod checks;
 pub(crate) mod export;
 mod package;
+pub(crate) mod side;
 mod single;
 mod stream;
 mod verified;

@@ -111,7 +111,7 @@ fn check_link(event: &Event, before: Option<&StreamSummary>, stream: Option<&Str
     Code::TIME_ORDER.require(in_order, || "it is dated before the event that it follows")
 }
 
-fn next_proof(proofs: &mut Lines<'_>) -> Result<Vec<Hash>, Failure> {
+pub(super) fn next_proof(proofs: &mut Lines<'_>) -> Result<Vec<Hash>, Failure> {
     let line =
         proofs.next()?.ok_or_else(|| Code::INCLUSION.because(format!("{} has no proof for it", proofs.name())))?;
     let proof = json::parse_object::<ProofLine>(line.text()?, 0);

@@ -7,6 +7,7 @@ use super::{Verified, single};
 use crate::anchor::reader::ChainOptions;
 use crate::log::remote::{Location, RemoteLog};
 use crate::record::StreamName;
+use crate::record::equivocation::{self, ForkProof};
 use crate::record::event::MAX_EVENT_BYTES;
 use crate::support::files;
 use crate::tlog::policy::Policy;
@@ -65,9 +66,20 @@ impl Verifier {
         }
     }
 
-    /// Verifies the reply to one write, or a tlog-proof.
+    /// A fork proof never passes: it fails as a fork, or as no proof of one.
+    fn judge_fork(&self, text: &str) -> Failure {
+        if self.stream.is_some() || self.digest.is_some() || self.chain.is_some() {
+            return Code::USAGE.because("a fork proof is checked with --policy alone");
+        }
+        ForkProof::parse(text)
+            .and_then(|proof| proof.verify_with(&self.policy))
+            .map_or_else(|failure| failure, Failure::from)
+    }
+
+    /// Verifies the reply to one write, or a tlog-proof. A valid fork proof fails with [`Code::FORK`].
     pub fn verify_text(&self, text: &str) -> Result<Verified, Failure> {
         match text.trim_start() {
+            start if start.starts_with('{') && is_fork_proof(text) => Err(self.judge_fork(text)),
             start if start.starts_with('{') => single::verify_reply(text, self),
             start if start.starts_with(proof::HEADER) => single::verify_proof(start, self),
             _ => {
@@ -75,4 +87,12 @@ impl Verifier {
             }
         }
     }
+}
+
+fn is_fork_proof(text: &str) -> bool {
+    #[derive(serde::Deserialize)]
+    struct Kind {
+        format: String,
+    }
+    serde_json::from_str::<Kind>(text).is_ok_and(|kind| kind.format == equivocation::FORMAT)
 }

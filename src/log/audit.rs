@@ -1,12 +1,13 @@
 //! Replaying a whole log: every entry, every tile, and every link of the checkpoint chain.
 
-use std::collections::HashMap;
-
 use super::remote::RemoteLog;
+use super::slots::Slots;
+use super::view::View;
+use crate::record::event::is_first_manifest;
 use crate::record::statement::{CheckpointRecord, Statement};
 use crate::support::text::counted;
 use crate::tlog::Hash;
-use crate::tlog::merkle::TreeHead;
+
 use crate::tlog::policy::{Policy, VerifiedCheckpoint};
 use crate::tlog::tile_cache::TileSource;
 use crate::tlog::tiles::{self, Level, TileBuilder, TileId};
@@ -31,34 +32,36 @@ pub fn audit(
     observe: Observer<'_>,
 ) -> Result<Audit, Failure> {
     // The record is read last, so on a busy log it is of this checkpoint or a later one.
-    let served = policy.verify(log.checkpoint()?)?;
-    let record = log.published_record()?;
-    let checkpoint = match &record {
-        Some(record) => policy.verify(record.check_signed(policy)?)?,
-        None => served.clone(),
-    };
-    let same_log = checkpoint.origin() == served.origin() && served.tree().size <= checkpoint.tree().size;
+    let served = View::of_note(log.checkpoint()?, policy)?;
+    let head = log.record("published")?.map_or(Ok(served.clone()), |record| View::of_record(record, policy))?;
+    policy.verify(served.checkpoint.clone())?;
+    let checkpoint = policy.verify(head.checkpoint.clone())?;
+    let same_log = checkpoint.origin() == served.checkpoint.origin && served.tree().size <= head.tree().size;
     Code::STATEMENT_MISMATCH
         .require(same_log, || "/checkpoint is ahead of the published statement, or of another log")?;
-    let (events, digests) = replay_entries(log, checkpoint.tree(), served.tree())?;
+    let counts = replay_entries(log, &head)?;
+    let (events, digests) = counts.unwrap_or_default();
+    head.require_extends(&served, &log.tree(head.tree().size))?;
     let size = checkpoint.tree().size;
     findings.prove(
         "entries",
         format!("All {} give the checkpoint's root, and every tile matches them.", counted(size, "entry")),
     );
 
-    let statement = record.map(|record| record.body);
+    let statement = head.record.as_ref().map(|record| record.body.clone());
     if let Some(last) = &statement {
-        replay_statements(log, policy, last, observe)?;
+        replay_statements(log, policy, &head, last, observe)?;
         let count = counted(last.seq + 1, "checkpoint");
         findings.prove(
             "statements",
             format!("The log signed each of its {count} in both forms, and each extends the one before."),
         );
-        findings
-            .prove("slots", format!("No two of its {} claim the same place in a stream.", counted(events, "event")));
     } else {
         findings.leave("statements", "The chain of earlier checkpoints: this log serves no statements.");
+    }
+    if counts.is_some() {
+        findings
+            .prove("slots", format!("No two of its {} claim the same place in a stream.", counted(events, "event")));
     }
     findings.leave(
         "events",
@@ -67,37 +70,28 @@ pub fn audit(
     Ok(Audit { checkpoint, events, digests, statement })
 }
 
-/// Rebuilds the tree from the entries, and counts events and digests.
-fn replay_entries(log: &RemoteLog, tree: TreeHead, earlier: TreeHead) -> Result<(u64, u64), Failure> {
-    let mut builder = TileBuilder::default();
-    let mut slots: HashMap<[u8; 32], u64> = HashMap::new();
-    let (mut reused, mut digests, mut index) = (None, 0, 0);
-    let mut earlier_holds = earlier == builder.head();
+/// Rebuilds the tree from the entries, and counts a Moorlog's events and digests.
+fn replay_entries(log: &RemoteLog, head: &View) -> Result<Option<(u64, u64)>, Failure> {
+    let (mut builder, mut slots, mut digests, tree) = (TileBuilder::default(), Slots::default(), 0, head.tree());
+    let mut starts_as_moorlog = false;
     for id in (0..).map_while(|bundle| TileId::in_tree(Level::Entries, bundle, tree.size)) {
-        let bundle = log.tile(id)?;
-        let entries = tiles::bundle_entries(&bundle).filter(|entries| entries.len() as u64 == id.width);
-        let mut finished = Vec::new();
-        for entry in entries.ok_or_else(|| log.damaged(format!("{id} does not hold {} entries", id.width)))? {
+        let (bundle, mut finished) = (log.tile(id)?, Vec::new());
+        for (index, entry) in (id.index * tiles::WIDTH..).zip(log.entries_of(id, &bundle)?) {
             builder.push(entry, &mut finished).map_err(|error| log.damaged(error.to_string()))?;
-            if let ([slot, _], []) = entry.as_chunks() {
-                reused = reused.or(slots.insert(*slot, index).map(|first| (first, index)));
-            }
+            starts_as_moorlog |= index == 0 && is_first_manifest(entry);
+            slots.observe(index, entry);
             digests += u64::from(entry.len() == 32);
-            index += 1;
-            earlier_holds |= index == earlier.size && builder.head() == earlier;
         }
         compare_tiles(log, &finished)?;
     }
     compare_tiles(log, &builder.unfinished_since(0))?;
     Code::TILE.require(builder.head() == tree, || "the entries and tiles do not give the checkpoint's root")?;
-    Code::CONSISTENCY.require(earlier_holds, || "/checkpoint is not a prefix of the published statement's tree")?;
-    // Only now are the entries authenticated, so only now can they accuse.
-    match reused {
-        Some((first, second)) => Err(Code::SLOT_REUSED
-            .because(format!("entries {first} and {second} are two events for one place in a stream"))
-            .at_index(second)),
-        None => Ok((slots.len() as u64, digests)),
+    // Another kind of log gives its own meaning to an entry of 64 bytes.
+    let is_moorlog = head.record.is_some() || starts_as_moorlog;
+    if is_moorlog {
+        slots.require_distinct(log, &head.note(), tree.size, &head.keys)?;
     }
+    Ok(is_moorlog.then(|| (slots.count(), digests)))
 }
 
 fn compare_tiles(log: &RemoteLog, rebuilt: &[(TileId, Vec<u8>)]) -> Result<(), Failure> {
@@ -115,29 +109,42 @@ fn compare_tiles(log: &RemoteLog, rebuilt: &[(TileId, Vec<u8>)]) -> Result<(), F
     Ok(())
 }
 
-fn replay_statements(log: &RemoteLog, policy: &Policy, last: &Statement, observe: Observer<'_>) -> Result<(), Failure> {
-    let mut previous: Option<Statement> = None;
+fn replay_statements(
+    log: &RemoteLog,
+    policy: &Policy,
+    head: &View,
+    last: &Statement,
+    observe: Observer<'_>,
+) -> Result<(), Failure> {
+    let mut previous: Option<View> = None;
     let mut seq = 0;
     while seq <= last.seq {
         let records = log.records(seq)?;
         Code::STATEMENT_CHAIN.require(!records.is_empty(), || format!("checkpoint {seq} is missing"))?;
-        for record in records {
-            check_link(&record, previous.as_ref(), policy)
-                .and_then(|()| observe(&record.body))
-                .map_err(|failure| failure.within(format!("checkpoint {seq}")))?;
-            previous = Some(record.body);
+        for record in
+            records.into_iter().take(usize::try_from(last.seq - seq).map_or(usize::MAX, |left| left.saturating_add(1)))
+        {
+            let mut check = || {
+                let view = View::of_record(record.clone(), policy)?;
+                let earlier = previous.as_ref().and_then(|previous| previous.record.as_ref());
+                check_link(&record, earlier.map(|earlier| &earlier.body))
+                    .map_err(|failure| fork_behind(log, head, &view, previous.as_ref()).unwrap_or(failure))?;
+                observe(&record.body).map(|()| view)
+            };
+            previous = Some(check().map_err(|failure| failure.within(format!("checkpoint {seq}")))?);
             seq += 1;
-            if seq > last.seq {
-                break;
-            }
         }
     }
-    Code::STATEMENT_CHAIN
-        .require(previous.as_ref() == Some(last), || "the chain of checkpoints does not end at the published one")
+    match previous {
+        Some(end) if end.record.as_ref().is_some_and(|record| record.body == *last) => Ok(()),
+        end => Err(end.and_then(|end| end.contradicts(head)).map_or_else(
+            || Code::STATEMENT_CHAIN.because("the chain of checkpoints does not end at the published one"),
+            Failure::from,
+        )),
+    }
 }
 
-fn check_link(record: &CheckpointRecord, previous: Option<&Statement>, policy: &Policy) -> Result<(), Failure> {
-    record.check_signed(policy)?;
+fn check_link(record: &CheckpointRecord, previous: Option<&Statement>) -> Result<(), Failure> {
     let consistency =
         record.consistency.as_deref().ok_or_else(|| Code::MALFORMED.because("it has no consistency proof"))?;
     if let Some(previous) = previous {
@@ -145,4 +152,18 @@ fn check_link(record: &CheckpointRecord, previous: Option<&Statement>, policy: &
     }
     let is_first = record.body.seq == 0 && record.body.prev == Hash::ZERO && consistency.is_empty();
     Code::STATEMENT_CHAIN.require(is_first, || "the chain does not start here")
+}
+
+/// A link that fails may be mere damage. It is a fork only if the log signed a contradiction.
+fn fork_behind(log: &RemoteLog, head: &View, link: &View, previous: Option<&View>) -> Option<Failure> {
+    let against_head = |view: &View| {
+        let outcome =
+            (view.tree().size <= head.tree().size).then(|| head.require_extends(view, &log.tree(head.tree().size)));
+        outcome?.err().filter(|failure| failure.code == Code::FORK)
+    };
+    let neighbours = previous.and_then(|previous| link.contradicts(previous));
+    neighbours
+        .or_else(|| link.contradicts(head))
+        .map(Failure::from)
+        .or_else(|| std::iter::once(link).chain(previous).find_map(against_head))
 }

@@ -7,13 +7,13 @@ use super::OpenError;
 use super::group::{Link, PreparedEvent};
 use super::tables::Tables;
 use super::writer::{read_back, tile_rows};
-use crate::record::json::Canonical;
+
 use crate::record::keys::{EventKey, KeyManifest, MANIFEST_EVENT_TYPE, log_signer_id};
 use crate::record::statement::Statement;
-use crate::record::submission::NewEvent;
+
 use crate::record::{StreamName, Timestamp};
 use crate::signer::{CheckpointSigner, KeyFiles, SignerError};
-use crate::store::{Store, StoreError};
+use crate::store::Store;
 use crate::tlog::Hex;
 use crate::tlog::key::SignerKey;
 use crate::tlog::tiles::TileBuilder;
@@ -37,9 +37,7 @@ pub fn create(
         from_index: 1,
         to_index: None,
     };
-    let payload =
-        Canonical::of(&KeyManifest { keys: vec![first] }).map_err(|error| StoreError::Engine(error.to_string()))?;
-    let manifest = PreparedEvent::new(NewEvent::new(StreamName::keys(), MANIFEST_EVENT_TYPE, payload));
+    let manifest = PreparedEvent::own(StreamName::keys(), MANIFEST_EVENT_TYPE, &KeyManifest { keys: vec![first] })?;
     let mut manifest = manifest.place(origin, &log_signer_id(key.verifier()), 0, Link::FIRST, now);
     manifest.signature = log_key.sign_manifest(&manifest.hash);
 

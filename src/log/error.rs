@@ -36,6 +36,10 @@ pub enum WriteError {
     IdConflict { item: usize, stream: StreamName, id: String, seq: u64, field: &'static str },
     #[error("expectedSeq is {expected}, but the next seq of stream `{stream}` is {next}")]
     SeqConflict { item: usize, stream: StreamName, expected: u64, next: u64 },
+    #[error("{0}")]
+    Conflict(String),
+    #[error("the log is under quarantine, and takes no writes, because {0}")]
+    Quarantined(String),
     #[error("too many writes are waiting")]
     Overloaded,
     /// Nothing was stored.

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::WriteError;
 use super::tables::Tables;
 use crate::record::event::{Content, Event, Header};
+use crate::record::json::Canonical;
 use crate::record::submission::{NewEvent, Submission};
 use crate::record::{StreamName, Timestamp, V1};
 use crate::signer::EventSigner;
@@ -41,9 +42,24 @@ impl From<Submission> for Prepared {
 }
 
 impl PreparedEvent {
-    pub(super) fn new(event: NewEvent) -> Self {
+    pub(super) fn stream(&self) -> &StreamName {
+        &self.event.stream
+    }
+
+    fn new(event: NewEvent) -> Self {
         let salt = Hex(random::bytes());
         Self { payload_hash: Content::hash_of(&salt, &event.payload), event, salt, random_id: Hex(random::bytes()) }
+    }
+
+    /// An event that the log writes itself.
+    pub(super) fn own(
+        stream: StreamName,
+        event_type: &str,
+        payload: &impl serde::Serialize,
+    ) -> Result<Self, StoreError> {
+        let payload = Canonical::of(payload)
+            .map_err(|error| StoreError::Engine(format!("a {event_type} event cannot be written: {error}")))?;
+        Ok(Self::new(NewEvent::new(stream, event_type, payload)))
     }
 
     /// The event at its place, not yet signed.
@@ -185,13 +201,7 @@ impl Group {
                 return Ok(repeat(new, &stored, item));
             }
         }
-        let link = match self.links.get(&new.stream) {
-            Some(link) => *link,
-            None => match context.tables.last_event(&new.stream)? {
-                Some(last) => context.check_event(&last).map(|()| Link::after(&last))?,
-                None => Link::FIRST,
-            },
-        };
+        let link = self.links.get(&new.stream).map_or_else(|| context.link(&new.stream), |link| Ok(*link))?;
         if let Some(expected) = new.expected_seq.filter(|expected| *expected != link.seq) {
             return Ok(Err(WriteError::SeqConflict { item, stream: new.stream.clone(), expected, next: link.seq }));
         }
@@ -216,6 +226,12 @@ impl Group {
 }
 
 impl Context<'_> {
+    /// What follows a stream's last committed event.
+    pub fn link(&self, stream: &StreamName) -> Result<Link, StoreError> {
+        let last = self.tables.last_event(stream)?;
+        last.map_or(Ok(Link::FIRST), |last| self.check_event(&last).map(|()| Link::after(&last)))
+    }
+
     /// Never takes an index row's word for what is in the tree.
     fn check_stored(&self, index: u64, entry: &[u8]) -> Result<(), StoreError> {
         if index < self.size && self.tables.tree(self.size).subtree(0, index)? == Hash::leaf(entry) {

@@ -4,10 +4,13 @@ use std::sync::OnceLock;
 
 use parking_lot::Mutex;
 
+use crate::record::quarantine::Case;
+
 #[derive(Default)]
 pub(super) struct Health {
     halted: OnceLock<String>,
     paused: Mutex<Option<String>>,
+    quarantine: Mutex<Option<Case>>,
 }
 
 impl Health {
@@ -37,7 +40,17 @@ impl Health {
         *paused = cause;
     }
 
+    pub fn set_quarantine(&self, case: Option<Case>) {
+        *self.quarantine.lock() = case;
+    }
+
+    pub fn quarantine(&self) -> Option<Case> {
+        self.quarantine.lock().clone()
+    }
+
     pub fn trouble(&self) -> Option<String> {
-        self.halted.get().cloned().or_else(|| self.paused.lock().clone())
+        let quarantine =
+            || self.quarantine().map(|case| format!("it is under quarantine, because {}", case.explanation));
+        self.halted.get().cloned().or_else(quarantine).or_else(|| self.paused.lock().clone())
     }
 }

@@ -5,14 +5,18 @@ mod create;
 mod error;
 mod group;
 mod health;
+pub mod mirror;
 mod proofs;
 mod publisher;
+mod quarantine;
 pub mod remote;
 mod sequencer;
+pub mod slots;
 pub mod tables;
 #[cfg(test)]
 mod tests;
 mod timekeeper;
+pub mod view;
 mod writer;
 
 use std::path::Path;
@@ -25,6 +29,7 @@ use parking_lot::Mutex;
 use tokio::sync::oneshot;
 
 pub use self::create::{create, rebuild_guard};
+use self::error::Fatal;
 pub use self::error::{OpenError, WriteError};
 pub use self::group::{Placed, Prepared};
 use self::health::Health;
@@ -89,6 +94,7 @@ impl Log {
         let event_signer = keys.event_key(&current.ok_or(StoreError::Damaged("it holds no key manifest".into()))?)?;
 
         let health = Arc::new(Health::default());
+        health.set_quarantine(tables.quarantine()?.open);
         let publisher = Arc::new(Publisher::resume(policy, tables.clone(), health.clone(), head)?);
         let (queue, commands) = mpsc::sync_channel(QUEUE_LENGTH);
         let sequencer = Sequencer::new(
@@ -111,6 +117,24 @@ impl Log {
     /// Cuts a checkpoint for anchoring at the next whole second.
     pub async fn cut(&self) -> Result<Cut, WriteError> {
         self.ask(Command::Cut).await
+    }
+
+    /// Runs a task on the sequencer's thread, with nothing staged.
+    async fn between_commits<T: Send + 'static>(
+        &self,
+        task: impl FnOnce(&mut Sequencer) -> Result<Result<T, WriteError>, Fatal> + Send + 'static,
+    ) -> Result<T, WriteError> {
+        self.ask(|reply| {
+            Command::Run(Box::new(move |sequencer| {
+                let (answer, outcome) = match task(sequencer) {
+                    Ok(answer) => (answer, Ok(())),
+                    Err(fatal) => (Err(WriteError::Unknown(fatal.to_string())), Err(fatal)),
+                };
+                let _ = reply.send(answer);
+                outcome
+            }))
+        })
+        .await
     }
 
     async fn ask<T>(

@@ -55,12 +55,23 @@ struct State {
     rounds: VecDeque<Round>,
     round_number: u64,
     closed: bool,
+    /// By the witness's place in the policy: the largest size that it has cosigned, and when.
+    progress: Vec<Option<(u64, u64)>>,
 }
 
 struct Round {
     candidate: Arc<SignedCheckpoint>,
     /// By the witness's place in the policy: its time and its line.
     cosignatures: Vec<Option<(u64, SignatureLine)>>,
+}
+
+impl Round {
+    fn cosigned(&self) -> SignedCheckpoint {
+        let mut checkpoint = self.candidate.checkpoint.clone();
+        checkpoint.note.signatures.extend(self.cosignatures.iter().flatten().map(|(_, line)| line.clone()));
+        let record = CheckpointRecord { note: checkpoint.to_string(), ..self.candidate.record.clone() };
+        SignedCheckpoint { statement: record.body.clone(), checkpoint, record }
+    }
 }
 
 impl Publisher {
@@ -73,6 +84,10 @@ impl Publisher {
         // The policy may have changed since this was published.
         let stored = tables.published()?.map(SignedCheckpoint::new).transpose()?;
         let stored = stored.filter(|stored| policy.verify(stored.checkpoint.clone()).is_ok()).map(Arc::new);
+        let times = stored.as_ref().and_then(|stored| policy.cosignature_times(&stored.checkpoint).ok());
+        let size = stored.as_ref().map_or(0, |stored| stored.statement.size);
+        let times = times.unwrap_or_else(|| vec![None; policy.witnesses().len()]);
+        let progress = times.into_iter().map(|time| Some((size, time?))).collect();
         let head = Arc::new(head);
         let published = if policy.is_quorum(|_| false) { Some(head.clone()) } else { stored };
         Ok(Self {
@@ -81,7 +96,7 @@ impl Publisher {
             health,
             signed: watch::Sender::new(head),
             published: watch::Sender::new(published),
-            state: Mutex::default(),
+            state: Mutex::new(State { progress, ..State::default() }),
             changed: Condvar::new(),
         })
     }
@@ -143,11 +158,21 @@ impl Publisher {
         Some((state.round_number, state.rounds.back()?.candidate.clone()))
     }
 
+    /// The current candidate's record, with the cosignatures that it has so far.
+    pub fn candidate_record(&self) -> Option<CheckpointRecord> {
+        self.state.lock().rounds.back().map(|round| round.cosigned().record)
+    }
+
+    /// By each witness's place in the policy: the largest size that it has cosigned, and when.
+    pub fn witness_progress(&self) -> Vec<Option<(u64, u64)>> {
+        self.state.lock().progress.clone()
+    }
+
     /// Takes the cosignatures of listed witnesses from a checkpoint, and gives those witnesses' places
     /// in the policy. Gives `None` if the checkpoint is not a recent candidate.
     pub fn add_cosignatures(&self, cosigned: &Checkpoint) -> Result<Option<Vec<usize>>, Rejection> {
         let times = self.policy.cosignature_times(cosigned)?;
-        let mut state = self.state.lock();
+        let state = &mut *self.state.lock();
         let Some(round) =
             state.rounds.iter_mut().rfind(|round| round.candidate.checkpoint.note.text == cosigned.note.text)
         else {
@@ -163,6 +188,7 @@ impl Publisher {
                 round.cosignatures[place] = line.map(|line| (time, line.clone()));
                 fresh = true;
             }
+            state.progress[place] = state.progress[place].max(Some((cosigned.tree.size, time)));
             cosigners.push(place);
         }
         if fresh {
@@ -182,15 +208,9 @@ impl Publisher {
         {
             return;
         }
-        let mut checkpoint = candidate.checkpoint.clone();
-        checkpoint.note.signatures.extend(round.cosignatures.iter().flatten().map(|(_, line)| line.clone()));
-        let record = CheckpointRecord { note: checkpoint.to_string(), ..candidate.record.clone() };
-        match self.tables.put_published(&record) {
-            Ok(()) => drop(self.published.send_replace(Some(Arc::new(SignedCheckpoint {
-                statement: record.body.clone(),
-                checkpoint,
-                record,
-            })))),
+        let cosigned = round.cosigned();
+        match self.tables.put_published(&cosigned.record) {
+            Ok(()) => drop(self.published.send_replace(Some(Arc::new(cosigned)))),
             Err(error) => self.health.halt(error),
         }
     }
@@ -204,6 +224,12 @@ impl Publisher {
             self.changed.wait_for(&mut state, timeout.saturating_sub(start.elapsed()));
         }
         !state.closed
+    }
+
+    /// Has every [`Self::wait_until`] ask again.
+    pub(super) fn wake(&self) {
+        let _state = self.state.lock();
+        self.changed.notify_all();
     }
 
     pub(super) fn close(&self) {

@@ -1,8 +1,10 @@
 //! Reading somebody's log, by URL or from a directory of tiles. Nothing read here is authenticated.
 
 use std::fmt;
+use std::ops::Range;
 use std::path::PathBuf;
 use std::str::FromStr;
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use serde::Deserialize;
@@ -52,6 +54,7 @@ enum Source {
 pub struct RemoteLog {
     source: Source,
     tiles: TileCache,
+    tile_reads: AtomicU64,
 }
 
 impl RemoteLog {
@@ -60,7 +63,7 @@ impl RemoteLog {
             Location::Url(url) => Source::Server(Endpoint::new(url, TIMEOUT).with_token(token)),
             Location::Directory(path) => Source::Directory(path),
         };
-        Self { source, tiles: TileCache::new(CACHED_TILES) }
+        Self { source, tiles: TileCache::new(CACHED_TILES), tile_reads: AtomicU64::new(0) }
     }
 
     /// The published checkpoint.
@@ -70,9 +73,50 @@ impl RemoteLog {
         Checkpoint::parse(&text).map_err(|error| self.malformed("checkpoint", error))
     }
 
-    /// The record of the published checkpoint, or `None` for a log that serves no statements.
-    pub fn published_record(&self) -> Result<Option<CheckpointRecord>, Failure> {
-        self.optional_json("v1/checkpoints/published")
+    /// A record by its `seq` or by a name such as `published`, or `None` if the log serves no such thing.
+    pub fn record(&self, name: impl fmt::Display) -> Result<Option<CheckpointRecord>, Failure> {
+        self.optional_json(&format!("v1/checkpoints/{name}"))
+    }
+
+    pub fn event_by_hash(&self, hash: &Hash) -> Result<Option<Event>, Failure> {
+        #[derive(Deserialize)]
+        struct Found {
+            event: Box<RawValue>,
+        }
+        let path = format!("v1/events/{hash}");
+        let found = self.optional_json::<Found>(&path)?;
+        found.map(|found| Event::parse(found.event.get()).map_err(|error| self.malformed(&path, error))).transpose()
+    }
+
+    /// One entry of the tree of `size` entries.
+    pub fn entry(&self, index: u64, size: u64) -> Result<Vec<u8>, Failure> {
+        let mut found = None;
+        self.scan(index..index + 1, size, |_, entry| found = Some(entry.to_vec()))?;
+        found.ok_or_else(|| self.damaged(format!("entry {index} is missing")))
+    }
+
+    /// Visits these entries of the tree of `size` entries, with their indexes.
+    pub fn scan(&self, indexes: Range<u64>, size: u64, mut visit: impl FnMut(u64, &[u8])) -> Result<(), Failure> {
+        let bundles = indexes.start / tiles::WIDTH..indexes.end.div_ceil(tiles::WIDTH);
+        for id in bundles.map_while(|bundle| TileId::in_tree(Level::Entries, bundle, size)) {
+            let bundle = self.tile(id)?;
+            for (index, entry) in (id.index * tiles::WIDTH..).zip(self.entries_of(id, &bundle)?) {
+                if indexes.contains(&index) {
+                    visit(index, entry);
+                }
+            }
+        }
+        Ok(())
+    }
+
+    pub fn entries_of<'a>(&self, id: TileId, bundle: &'a [u8]) -> Result<Vec<&'a [u8]>, Failure> {
+        let entries = tiles::bundle_entries(bundle).filter(|entries| entries.len() as u64 == id.width);
+        entries.ok_or_else(|| self.damaged(format!("{id} does not hold {} entries", id.width)))
+    }
+
+    /// How many tiles and bundles have been asked for.
+    pub fn tile_reads(&self) -> u64 {
+        self.tile_reads.load(Ordering::Relaxed)
     }
 
     /// Some records, from `seq` on.
@@ -178,6 +222,7 @@ impl TileSource for RemoteLog {
     type Error = Failure;
 
     fn tile(&self, id: TileId) -> Result<Vec<u8>, Failure> {
+        self.tile_reads.fetch_add(1, Ordering::Relaxed);
         let limit = if id.level == Level::Entries { tiles::MAX_BUNDLE_BYTES } else { tiles::WIDTH * 32 };
         if let Some(tile) = self.fetch(&id.to_string(), limit)? {
             return Ok(tile);

@@ -9,14 +9,19 @@ use tokio::sync::oneshot;
 
 use super::WriteError;
 use super::error::Fatal;
-use super::group::{Context, Group, Placed, Prepared};
+use super::group::{Context, Group, Placed, Prepared, PreparedEvent};
 use super::health::Health;
 use super::publisher::Publisher;
+use super::tables::Tables;
 use super::timekeeper::Timekeeper;
 use super::writer::Writer;
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
+use crate::record::event::Event;
+use crate::record::quarantine::Case;
+use crate::record::statement::Statement;
 use crate::signer::EventSigner;
+use crate::store::Row;
 
 /// How often an idle sequencer looks at the clock.
 const IDLE_TICK: Duration = Duration::from_millis(250);
@@ -24,9 +29,13 @@ const IDLE_TICK: Duration = Duration::from_millis(250);
 type Reply<T> = oneshot::Sender<Result<T, WriteError>>;
 type Answer = Result<Vec<Placed>, WriteError>;
 
+type Task = Box<dyn FnOnce(&mut Sequencer) -> Result<(), Fatal> + Send>;
+
 pub(super) enum Command {
     Append(Vec<Prepared>, Reply<Vec<Placed>>),
     Cut(Reply<Cut>),
+    /// Rare work, which runs with nothing staged.
+    Run(Task),
     Stop,
 }
 
@@ -86,28 +95,68 @@ impl Sequencer {
             if self.health.halted().is_some() {
                 return Ok(());
             }
-            let now = self.timekeeper.now();
-            self.health.pause(now.clone().err());
-            if let Ok(now) = now {
-                self.cut_if_due(now)?;
-            }
+            let now = self.now()?;
             match (command, now) {
                 (None, _) => {}
                 (Some(Command::Stop), _) => return self.commit(),
+                (Some(Command::Run(task)), _) => self.commit().and_then(|()| task(self))?,
                 (Some(Command::Append(request, reply)), Ok(now)) => self.stage(request, reply, now)?,
                 (Some(Command::Cut(reply)), Ok(now)) => {
                     self.requested_cuts.entry(now.seconds() + 1).or_default().push(reply);
                 }
-                (Some(Command::Append(_, reply)), Err(cause)) => drop(reply.send(Err(WriteError::Stopped(cause)))),
-                (Some(Command::Cut(reply)), Err(cause)) => drop(reply.send(Err(WriteError::Stopped(cause)))),
+                (Some(Command::Append(_, reply)), Err(refusal)) => drop(reply.send(Err(refusal))),
+                (Some(Command::Cut(reply)), Err(refusal)) => drop(reply.send(Err(refusal))),
             }
             command = self.next_command(commands)?;
         }
     }
 
+    /// The time to give the next write, with every cut before it made, or why there may be no write.
+    pub fn now(&mut self) -> Result<Result<Timestamp, WriteError>, Fatal> {
+        match self.health.quarantine() {
+            Some(case) => Ok(Err(WriteError::Quarantined(case.explanation))),
+            None => self.now_despite_quarantine(),
+        }
+    }
+
+    pub fn now_despite_quarantine(&mut self) -> Result<Result<Timestamp, WriteError>, Fatal> {
+        let now = self.timekeeper.now();
+        self.health.pause(now.clone().err());
+        if let Ok(now) = now {
+            self.cut_if_due(now)?;
+        }
+        Ok(now.map_err(WriteError::Stopped))
+    }
+
+    pub fn tables(&self) -> Arc<Tables> {
+        self.writer.tables.clone()
+    }
+
+    pub fn head(&self) -> &Statement {
+        self.writer.head()
+    }
+
+    pub fn set_quarantine(&mut self, case: Option<Case>) {
+        self.health.set_quarantine(case);
+        self.requested_cuts.clear();
+        self.publisher.wake();
+    }
+
+    /// Commits one of the log's own events by itself, together with `rows`. For a task, with the time from [`Self::now`].
+    pub fn record(&mut self, event: PreparedEvent, mut rows: Vec<Row>, time: Timestamp) -> Result<Event, Fatal> {
+        let context = context(&self.writer, &self.event_signer, time);
+        let link = context.link(event.stream())?;
+        let mut event = event.place(context.origin, context.signer_key_id, context.size, link, time);
+        self.event_signer.sign_all(std::slice::from_mut(&mut event));
+        rows.extend(Tables::event_rows(&event));
+        self.publisher.signed(self.writer.append(&[event.entry().to_vec()], rows, time, &[])?);
+        Ok(event)
+    }
+
     /// Waits for more work, and commits the group once it is due and nothing more is waiting.
     fn next_command(&mut self, commands: &Receiver<Command>) -> Result<Option<Command>, Fatal> {
         let patience = match self.answers.is_empty() {
+            true if self.health.trouble().is_some() => IDLE_TICK,
             true => self.timekeeper.until(self.next_cut()).clamp(Duration::from_millis(1), IDLE_TICK),
             false if self.group.is_empty() => Duration::ZERO,
             false => self.due.saturating_duration_since(Instant::now()),
@@ -130,14 +179,7 @@ impl Sequencer {
         if self.answers.is_empty() {
             self.due = self.due.max(Instant::now());
         }
-        let head = self.writer.head();
-        let context = Context {
-            tables: &self.writer.tables,
-            origin: &head.log,
-            signer_key_id: &self.event_signer.id,
-            size: head.size,
-            time,
-        };
+        let context = context(&self.writer, &self.event_signer, time);
         self.group_time = time;
         match self.group.stage(request, &context) {
             Ok(answer) => self.answers.push((reply, answer)),
@@ -193,6 +235,11 @@ impl Sequencer {
         }
         Ok(())
     }
+}
+
+fn context<'a>(writer: &'a Writer, signer: &'a EventSigner, time: Timestamp) -> Context<'a> {
+    let head = writer.head();
+    Context { tables: &writer.tables, origin: &head.log, signer_key_id: &signer.id, size: head.size, time }
 }
 
 impl Drop for Sequencer {

@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 use super::OpenError;
 use crate::record::cut::Cut;
 use crate::record::event::Event;
+use crate::record::quarantine::Quarantine;
 use crate::record::statement::{CheckpointRecord, Statement};
 use crate::record::{StreamName, json};
 use crate::store::{Durable, HEAD, Order, Row, Store, StoreError, Table};
@@ -23,6 +24,7 @@ const FORMAT_VERSION: &str = "1";
 const FORMAT: &[u8] = b"format";
 const LOG_KEY: &[u8] = b"log-key";
 const PUBLISHED: &[u8] = b"published";
+const QUARANTINE: &[u8] = b"quarantine";
 const CACHED_TILES: usize = 2048;
 
 pub struct Tables {
@@ -104,6 +106,14 @@ impl Tables {
         self.store.put(Table::Meta.row(PUBLISHED, json::to_text(record)), Durable::BeforeReturning)
     }
 
+    pub(super) fn quarantine(&self) -> Result<Quarantine, StoreError> {
+        Ok(self.decoded(Table::Meta, QUARANTINE, "the quarantine")?.unwrap_or_default())
+    }
+
+    pub(super) fn quarantine_row(quarantine: &Quarantine) -> Row {
+        Table::Meta.row(QUARANTINE, json::to_text(quarantine))
+    }
+
     /// The first `size` entries, which must all be committed.
     pub fn tree(&self, size: u64) -> TiledTree<'_, Self> {
         self.tiles.tree(self, size)
@@ -119,11 +129,12 @@ impl Tables {
         entry.ok_or_else(|| self.damaged(format!("entry {index} is missing")))
     }
 
-    pub(super) fn event_rows(event: &Event) -> [Row; 2] {
+    pub(super) fn event_rows(event: &Event) -> [Row; 3] {
         let (header, seq) = (&event.header, event.header.seq.to_be_bytes());
         [
             Table::Events.row(stream_key(&header.stream, &seq), event.to_json()),
             Table::EventIds.row(stream_key(&header.stream, header.id.as_bytes()), seq),
+            Table::EventHashes.row(event.hash.0, stream_key(&header.stream, &seq)),
         ]
     }
 
@@ -163,6 +174,15 @@ impl Tables {
             event if event.header.id == id => Ok(Some(event)),
             _ => Err(self.damaged(format!("the id index of stream `{stream}` points to another event"))),
         }
+    }
+
+    pub fn event_by_hash(&self, hash: &Hash) -> Result<Option<Event>, StoreError> {
+        let Some(key) = self.store.get(Table::EventHashes, &hash.0)? else { return Ok(None) };
+        let event = self.store.get(Table::Events, &key)?.map(|row| decode_event(&row)).transpose()?;
+        event
+            .filter(|event| event.hash == *hash)
+            .map(Some)
+            .ok_or_else(|| self.damaged("the hash index points to another event".into()))
     }
 
     pub(super) fn digest_row(digest: &Hash, index: u64) -> Row {

@@ -183,6 +183,11 @@ pub fn slot(stream: &StreamName, seq: u64) -> Hash {
     Hash::of(&[b"moorlog.slot.v1\n", stream.as_str().as_bytes(), b"\n", seq.to_string().as_bytes()])
 }
 
+/// Whether an entry is that of a log's first key manifest, which is how a Moorlog starts.
+pub fn is_first_manifest(entry: &[u8]) -> bool {
+    entry.len() == 64 && entry.starts_with(&slot(&StreamName::keys(), 0).0)
+}
+
 /// What the key signs for the event with this hash.
 pub fn signed_message(hash: &Hash) -> Vec<u8> {
     [&b"moorlog.event.v1\n"[..], &hash.0].concat()

@@ -1,9 +1,11 @@
 //! What Moorlog signs: events, key manifests and checkpoint statements. Nothing here does I/O.
 
 pub mod cut;
+pub mod equivocation;
 pub mod event;
 pub mod json;
 pub mod keys;
+pub(crate) mod quarantine;
 pub mod receipt;
 pub mod statement;
 mod stream;

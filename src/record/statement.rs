@@ -2,6 +2,7 @@
 
 use serde::{Deserialize, Serialize};
 
+use super::equivocation::{Fork, SignedHead};
 use super::json::{self, present};
 use super::{Timestamp, V1};
 use crate::tlog::Hash;
@@ -104,6 +105,14 @@ impl CheckpointRecord {
             Checkpoint::parse(&self.note).map_err(|error| Code::MALFORMED.because(error).within("the note"))?;
         policy.check_log_signature(&checkpoint)?;
         self.body.check_signature(&self.signature, policy)?;
+        if checkpoint.tree != self.body.tree() {
+            let keys = policy.keys_of(&checkpoint.origin);
+            if let Some(fork) =
+                Fork::between(&SignedHead::note(&checkpoint, &keys), &SignedHead::statement(self), &keys)
+            {
+                return Err(fork.into());
+            }
+        }
         let agree = checkpoint.origin == self.body.log && checkpoint.tree == self.body.tree();
         Code::STATEMENT_MISMATCH.require(agree, || "the statement and the note describe different trees")?;
         Ok(checkpoint)

@@ -25,6 +25,11 @@ impl StreamName {
         Self(KEYS.to_owned())
     }
 
+    /// The stream in which the log records the lifting of a quarantine.
+    pub fn incidents() -> Self {
+        Self("_incidents".to_owned())
+    }
+
     /// Whether this is the stream of key manifests.
     pub fn is_keys(&self) -> bool {
         self.0 == KEYS

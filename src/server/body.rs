@@ -6,9 +6,11 @@ use std::time::Duration;
 use axum::body::{Body, HttpBody};
 use axum::http::StatusCode;
 use http_body_util::{BodyExt, LengthLimitError, Limited};
+use serde::de::DeserializeOwned;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 
 use super::problem::Problem;
+use crate::record::json;
 use crate::support::text;
 
 const BODY_TIMEOUT: Duration = Duration::from_secs(30);
@@ -34,13 +36,20 @@ impl BodyBudget {
             .clone()
             .try_acquire_many_owned(bytes)
             .map_err(|_| Problem::unavailable("overloaded", "too many large writes are under way"))?;
-        let text =
-            text::decode(read(body, limit).await?).map_err(|error| Problem::invalid(format!("the body: {error}")))?;
+        let text = read_text(body, limit).await?;
         Ok((text, share))
     }
 }
 
-pub async fn read(body: Body, limit: usize) -> Result<Vec<u8>, Problem> {
+pub async fn read_text(body: Body, limit: usize) -> Result<String, Problem> {
+    text::decode(read(body, limit).await?).map_err(|error| Problem::invalid(format!("the body: {error}")))
+}
+
+pub async fn read_json<T: DeserializeOwned>(body: Body, limit: usize) -> Result<T, Problem> {
+    json::parse_object(&read_text(body, limit).await?, 0).map_err(Problem::invalid)
+}
+
+async fn read(body: Body, limit: usize) -> Result<Vec<u8>, Problem> {
     match tokio::time::timeout(BODY_TIMEOUT, Limited::new(body, limit).collect()).await {
         Ok(Ok(collected)) => Ok(collected.to_bytes().into()),
         Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large(limit)),

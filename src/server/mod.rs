@@ -4,7 +4,7 @@ mod auth;
 mod body;
 pub mod directory;
 mod listener;
-mod metrics;
+pub mod metrics;
 mod openapi;
 mod problem;
 mod routes;

@@ -8,7 +8,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{IntoParams, IntoResponses, OpenApi, ToSchema};
 
 use super::problem::Problem;
-use super::routes::{anchors, checkpoints, status, streams, tree, writes};
+use super::routes::{anchors, checkpoints, forks, status, streams, tree, writes};
 use crate::record::json;
 
 #[derive(OpenApi)]
@@ -28,6 +28,12 @@ use crate::record::json;
         tree::inclusion,
         tree::consistency,
         tree::proof,
+        streams::by_hash,
+        forks::witnesses,
+        forks::cosignatures,
+        forks::quarantine,
+        forks::report,
+        forks::lift,
         anchors::list,
         anchors::cut,
         status::alive,
@@ -132,6 +138,11 @@ pub struct EventPage {
     /// Null on the last page.
     #[schema(required)]
     next_cursor: Option<String>,
+}
+
+#[derive(ToSchema)]
+pub struct FoundEvent {
+    event: Event,
 }
 
 #[derive(ToSchema)]

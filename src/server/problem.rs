@@ -97,6 +97,8 @@ impl From<WriteError> for Problem {
         match error {
             WriteError::IdConflict { .. } => Self::new(StatusCode::CONFLICT, "id_conflict", error),
             WriteError::SeqConflict { .. } => Self::new(StatusCode::CONFLICT, "seq_conflict", error),
+            WriteError::Conflict(_) => Self::new(StatusCode::CONFLICT, "conflict", error),
+            WriteError::Quarantined(_) => Self::unavailable("quarantined", error),
             WriteError::Overloaded => Self::unavailable("overloaded", error),
             WriteError::Stopped(_) => Self::unavailable("stopped", error),
             WriteError::Unknown(_) => Self::unavailable("outcome_unknown", error),

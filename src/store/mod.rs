@@ -10,7 +10,7 @@ pub use self::fjall::FjallStore;
 
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Table {
-    /// The format version, the log's identity, the head and the published checkpoint.
+    /// The format version, the log's identity, the head, the published checkpoint and any quarantine.
     Meta,
     /// Hash tiles and entry bundles, each at its widest so far.
     Tiles,
@@ -22,6 +22,8 @@ pub enum Table {
     Events,
     /// Derived: an event's `seq` by stream and id.
     EventIds,
+    /// Derived: an event's key in `Events` by its hash.
+    EventHashes,
     /// Derived: a digest's index.
     Digests,
     /// Checkpoints to anchor, by `through`.
@@ -32,8 +34,18 @@ pub enum Table {
 
 impl Table {
     /// In the order of declaration, with the names that stores use on disk.
-    pub const NAMES: [&str; 9] =
-        ["meta", "tiles", "statements", "signatures", "events", "event_ids", "digests", "cuts", "postings"];
+    pub const NAMES: [&str; 10] = [
+        "meta",
+        "tiles",
+        "statements",
+        "signatures",
+        "events",
+        "event_ids",
+        "event_hashes",
+        "digests",
+        "cuts",
+        "postings",
+    ];
 }
 
 /// The key of the head in [`Table::Meta`].

@@ -3,6 +3,7 @@
 pub mod clock;
 pub mod files;
 pub mod http;
+pub mod page;
 pub mod random;
 pub mod stop;
 pub mod text;

@@ -52,20 +52,35 @@ pub fn check_consistency(old: &TreeHead, new: &TreeHead, proof: &[Hash]) -> Resu
         }
         return (old.root == new.root).then_some(()).ok_or(ProofError::WrongRoot);
     }
-    // Climb from the old tree's last complete subtree, which the proof omits when it is the whole old tree.
+    // The proof omits the old tree's last complete subtree when that is the whole old tree.
     let (start, siblings) = if old.size.is_power_of_two() {
         (&old.root, proof)
     } else {
         proof.split_first().ok_or(ProofError::WrongLength)?
     };
+    (climb_both(old.size, new.size, start, siblings)? == (old.root, new.root))
+        .then_some(())
+        .ok_or(ProofError::WrongRoot)
+}
+
+/// The root that a consistency proof shows `new` to have had at `old_size`, if it shows one by itself.
+pub fn proven_prefix(old_size: u64, new: &TreeHead, proof: &[Hash]) -> Option<Hash> {
+    let (start, siblings) =
+        proof.split_first().filter(|_| (1..new.size).contains(&old_size) && !old_size.is_power_of_two())?;
+    let (old_root, new_root) = climb_both(old_size, new.size, start, siblings).ok()?;
+    (new_root == new.root).then_some(old_root)
+}
+
+/// Climbs from the old tree's last complete subtree to the roots of both trees.
+fn climb_both(old_size: u64, new_size: u64, start: &Hash, siblings: &[Hash]) -> Result<(Hash, Hash), ProofError> {
     let (mut old_root, mut new_root) = (*start, *start);
-    for (step, sibling) in pair(steps(old.size - 1, new.size, old.size.trailing_zeros()), siblings)? {
+    for (step, sibling) in pair(steps(old_size - 1, new_size, old_size.trailing_zeros()), siblings)? {
         new_root = step.join(&new_root, sibling);
         if step.sibling_is_left {
             old_root = step.join(&old_root, sibling);
         }
     }
-    (old_root == old.root && new_root == new.root).then_some(()).ok_or(ProofError::WrongRoot)
+    Ok((old_root, new_root))
 }
 
 /// One level of the climb from a leaf to the root at which the node has a sibling.

@@ -9,6 +9,7 @@ mod hash;
 pub mod key;
 pub mod merkle;
 pub mod note;
+pub mod partial;
 pub mod policy;
 pub mod proof;
 pub mod prove;

@@ -13,9 +13,14 @@ pub trait Subtrees {
     /// The hash of the `2^height` leaves from `index << height` on.
     fn subtree(&self, height: u32, index: u64) -> Result<Hash, Self::Error>;
 
+    /// The hash of `width` leaves from `start`, which is aligned to the largest subtree among them.
+    fn range(&self, start: u64, width: u64) -> Result<Hash, Self::Error> {
+        join_subtrees(self, start, width)
+    }
+
     /// The tree's head when it had `size` entries.
     fn head(&self, size: u64) -> Result<TreeHead, Self::Error> {
-        Ok(TreeHead { size, root: range_hash(self, 0, size)? })
+        Ok(TreeHead { size, root: self.range(0, size)? })
     }
 
     /// The audit path of leaf `index` in the tree of `size` entries.
@@ -44,11 +49,10 @@ pub(super) fn siblings<T: Subtrees + ?Sized>(
     size: u64,
 ) -> Result<Vec<Hash>, T::Error> {
     let width = |step: &Step| (size - step.sibling_start).min(1 << step.height);
-    steps.map(|step| range_hash(tree, step.sibling_start, width(&step))).collect()
+    steps.map(|step| tree.range(step.sibling_start, width(&step))).collect()
 }
 
-/// The hash of `width` leaves from `start`, which is aligned to the largest subtree among them.
-fn range_hash<T: Subtrees + ?Sized>(tree: &T, start: u64, width: u64) -> Result<Hash, T::Error> {
+pub(super) fn join_subtrees<T: Subtrees + ?Sized>(tree: &T, start: u64, width: u64) -> Result<Hash, T::Error> {
     let mut hash = None;
     let mut remaining = width;
     while remaining > 0 {

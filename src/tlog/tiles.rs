@@ -149,8 +149,15 @@ impl TileBuilder {
             let id = TileId { level: Level::Entries, index: position / WIDTH, width: WIDTH };
             finished.push((id, std::mem::take(&mut self.bundle)));
         }
+        self.push_leaf(Hash::leaf(entry), finished);
+        Ok(())
+    }
+
+    /// Appends a leaf hash, for a reader who has no entries. The bundles then mean nothing.
+    pub fn push_leaf(&mut self, leaf: Hash, finished: &mut Vec<(TileId, Vec<u8>)>) {
+        let position = self.frontier.size();
         self.levels.resize(8, Vec::new());
-        self.frontier.push_observing(Hash::leaf(entry), |height, hash| {
+        self.frontier.push_observing(leaf, |height, hash| {
             let (Ok(level), 0) = (u8::try_from(height / HEIGHT), height % HEIGHT) else { return };
             let tile = &mut self.levels[usize::from(level)];
             tile.extend(hash.0);
@@ -159,7 +166,6 @@ impl TileBuilder {
                 finished.push((id, std::mem::take(tile)));
             }
         });
-        Ok(())
     }
 
     /// The unfinished tiles that differ from those of the tree of `earlier_size` entries.
@@ -178,7 +184,8 @@ impl TileBuilder {
     }
 }
 
-fn unfinished(size: u64) -> impl Iterator<Item = TileId> {
+/// The partial tiles of a tree of this size.
+pub fn unfinished(size: u64) -> impl Iterator<Item = TileId> {
     let hashes = (0..8).map(move |level| (Level::Hashes(level), size >> (u32::from(level) * HEIGHT)));
     let levels = std::iter::once((Level::Entries, size)).chain(hashes);
     levels.filter_map(move |(level, nodes)| TileId::in_tree(level, nodes / WIDTH, size))

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::record::equivocation::ForkProof;
+use crate::record::json;
 use crate::support::http::{Endpoint, HttpError, Reply, UrlError};
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::note::{MAX_NOTE_BYTES, SignatureLine};
@@ -70,6 +72,19 @@ impl WitnessClient {
         let mut checkpoint = request.checkpoint;
         checkpoint.note.signatures.extend(parsed(reply, SignatureLine::parse_all)?);
         Ok(checkpoint)
+    }
+
+    /// Passes on a fork proof. Only a Moorlog witness has this route.
+    pub fn report_fork(&self, proof: &ForkProof) -> Result<(), AskError> {
+        parsed(
+            self.endpoint.post(
+                "v1/equivocations",
+                "application/json",
+                json::to_text(proof).as_bytes(),
+                MAX_REPLY_BYTES,
+            )?,
+            |_| Ok(()),
+        )
     }
 
     /// What the witness says that it last cosigned, by the monitoring route, which not all witnesses have.

@@ -72,8 +72,17 @@ struct Asker {
 impl Asker {
     fn run(&mut self) {
         let publisher = self.log.publisher.clone();
-        let (mut finished_round, mut retry) = (0, None);
-        while publisher.wait_until(Duration::MAX, |round| round > finished_round) {
+        let (mut finished_round, mut retry, mut told_since) = (0, None, None);
+        let log = self.log.clone();
+        let untold = |told_since| log.quarantine().filter(|case| Some(case.since) != told_since);
+        while publisher.wait_until(Duration::MAX, |round| round > finished_round || untold(told_since).is_some()) {
+            if let Some(case) = untold(told_since) {
+                match self.client.report_fork(&case.proof) {
+                    Ok(()) | Err(AskError::Refused { status: 400..=428, .. }) => told_since = Some(case.since),
+                    Err(_) => drop(publisher.wait_until(SLOWEST_RETRY, |_| false)),
+                }
+                continue;
+            }
             let Some((round, candidate)) = publisher.candidate() else { continue };
             let name = self.client.name.clone();
             match self.ask(&candidate) {

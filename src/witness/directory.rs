@@ -5,18 +5,24 @@
 //! witness.key                     its signer keys, one a line
 //! logs/<origin hash>/keys         the log's verifier keys, one a line
 //! logs/<origin hash>/checkpoint   the last checkpoint that it cosigned
+//! logs/<origin hash>/evidence/    signed checkpoints that did not fit, and fork proofs
+//! logs/<origin hash>/quarantine   the reported fork for which it cosigns no more, and those lifted
 //! ```
 
 use std::fmt::Write;
 use std::fs::File;
 use std::path::{Path, PathBuf};
 
-use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
+use crate::record::quarantine::Quarantine;
+use crate::record::{Timestamp, json};
+use crate::support::files::{self, Access, At, FileError, SMALL_FILE_LIMIT};
 use crate::tlog::Hash;
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::key::{SignerKey, VerifierKey};
 use crate::tlog::witness::origin_hash;
+use crate::verdict::{Code, Failure};
 
+const MAX_EVIDENCE_FILES: usize = 1000;
 const FORMAT: &str = "moorlog witness 1";
 
 pub struct WitnessDirectory(PathBuf);
@@ -91,6 +97,46 @@ impl WitnessDirectory {
             checkpoint.to_string().as_bytes(),
             Access::Everyone,
         )
+    }
+
+    /// Anyone can pair a log's checkpoint with a wrong proof, so the files of each `kind` are bounded.
+    pub(super) fn keep_evidence(&self, log: &Hash, kind: &str, name: &str, content: &str) -> Result<(), FileError> {
+        let directory = self.log_path(log).join("evidence").join(kind);
+        files::create_private_directory(&directory)?;
+        if std::fs::read_dir(&directory).at(&directory)?.count() < MAX_EVIDENCE_FILES && !directory.join(name).exists()
+        {
+            files::write_durably(&directory.join(name), content.as_bytes(), Access::Everyone)?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn quarantine(&self, log: &Hash) -> Result<Quarantine, FileError> {
+        let path = self.log_path(log).join("quarantine");
+        let stored = files::optional(files::read(&path, 64 * SMALL_FILE_LIMIT))?;
+        stored.map_or(Ok(Quarantine::default()), |bytes| {
+            serde_json::from_slice(&bytes).map_err(|error| FileError::new(&path, error))
+        })
+    }
+
+    pub(super) fn store_quarantine(&self, log: &Hash, quarantine: &Quarantine) -> Result<(), FileError> {
+        files::write_durably(
+            &self.log_path(log).join("quarantine"),
+            json::to_text(quarantine).as_bytes(),
+            Access::Everyone,
+        )
+    }
+
+    /// Lets a running or stopped witness cosign a log again, and keeps the reason beside the proof.
+    pub fn lift_quarantine(&self, origin: &str, reason: &str, now: Timestamp) -> Result<(), Failure> {
+        let log = origin_hash(origin);
+        let mut quarantine = self.quarantine(&log)?;
+        let case = quarantine
+            .open
+            .clone()
+            .ok_or_else(|| Code::USAGE.because("this witness has no log of that origin under quarantine"))?;
+        let latest = self.latest(&log)?.map(|latest| latest.tree);
+        quarantine.lift(&case.proof.verify(&self.log_keys(&log)?)?, reason, now, |tree| Some(*tree) == latest);
+        Ok(self.store_quarantine(&log, &quarantine)?)
     }
 
     fn log_path(&self, log: &Hash) -> PathBuf {

@@ -1,9 +1,10 @@
 //! Both sides of the C2SP witness protocol: a witness, and the log's way of asking witnesses.
 
-mod client;
+pub mod client;
 mod collector;
 mod cosigner;
 mod directory;
+pub mod puller;
 pub mod recall;
 
 pub use collector::{Collector, CollectorOptions};

@@ -241,13 +241,15 @@ fn the_openapi_document_describes_what_each_route_answers() {
     let log = TestLog::running();
     let api = log.http().get("/openapi.json").json();
     let digest = json!({ "digest": sha256("x") }).to_string();
-    log.http().post(EVENTS, r#"{"eventType":"t","id":"x","payload":0,"sets":"k"}"#).is(200);
+    let event = log.http().post(EVENTS, r#"{"eventType":"t","id":"x","payload":0,"sets":"k"}"#).is(200).json();
+    let hash = event["event"]["hash"].as_str().unwrap();
     let mut described = 0;
     for (template, operations) in api["paths"].as_object().unwrap() {
         for (method, operation) in operations.as_object().unwrap() {
             let path = template
                 .replace("{stream}", "s")
                 .replace("{seq}", "1")
+                .replace("{hash}", hash)
                 .replace("{index}", "1")
                 .replace("{path}", "0/000.p/1");
             let path =

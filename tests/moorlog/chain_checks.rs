@@ -17,7 +17,7 @@ use crate::support::process::moorlog;
 use crate::support::witness::TestWitness;
 
 /// A twin of the stopped log that anchors nothing.
-fn fork_of(anchored: &Anchored) -> TestLog {
+pub fn fork_of(anchored: &Anchored) -> TestLog {
     let mut fork = anchored.log.copy();
     rewrite(fork.path("log/moorlog.toml"), |settings| settings.replace("\ncontract =", "\n# contract ="));
     fork.start();

@@ -29,6 +29,8 @@ fn the_tour_runs_on_a_taken_port_its_commands_work_and_ctrl_c_leaves_nothing() {
         "FAILED (payload_hash): event 10",
         "FAILED (quorum)",
         "FAILED (anchor_mismatch)",
+        "First difference: entry 9",
+        "FORK (fork)",
     ] {
         assert!(tour.contains(expected), "{expected}: {tour}");
     }

@@ -187,4 +187,5 @@ fn both_forms_of_the_checkpoint_must_be_signed_and_agree() {
     with_record(merged(honest.clone(), &json!({ "signature": "11".repeat(64) }))).fails(1, "statement_signature");
     with_record(merged(honest, &json!({ "consistency": [] }))).fails(1, "malformed");
     with_record(forge.record_of_checkpoint(&json!({ "size": 5 }))).fails(1, "statement_mismatch");
+    with_record(forge.record_of_checkpoint(&json!({ "root": "11".repeat(32) }))).fails(3, "fork");
 }

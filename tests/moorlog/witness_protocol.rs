@@ -134,3 +134,26 @@ fn it_follows_many_logs_with_several_keys_and_passes_over_strangers() {
     private.says(2, "this is a private key");
     assert!(!private.stderr.contains("PRIVATE+KEY"));
 }
+
+#[test]
+fn it_keeps_what_conflicts_and_a_fork_proof_where_there_is_one() {
+    let (witness, mut fork) = (following(), Tree::numbered(9));
+    fork.0[1] = b"other".to_vec();
+    send(&witness, &request(&key(1), 0, 5)).is(200);
+    for size in [5, 9] {
+        let checkpoint = sign_note(&key(1), fork.head(size).unwrap());
+        send(&witness, &AddCheckpoint { old_size: 5, proof: fork.consistency(5, size).unwrap(), checkpoint }).is(422);
+    }
+    send(&witness, &AddCheckpoint { proof: Vec::new(), ..request(&key(1), 5, 8) }).is(422);
+
+    let evidence = witness.dir().join("logs").join(sha256("other.example/log")).join("evidence");
+    let kept = |kind: &str| {
+        std::fs::read_dir(evidence.join(kind)).unwrap().map(|file| file.unwrap().path()).collect::<Vec<_>>()
+    };
+    assert_eq!((kept("forks").len(), kept("refused").len()), (2, 1));
+    let policy = witness.dir().join("policy.txt");
+    std::fs::write(&policy, format!("log {}\nquorum none", key(1).verifier())).unwrap();
+    for proof in kept("forks") {
+        moorlog("verify --json --policy").arg(&policy).arg(proof).run().fails(3, "fork");
+    }
+}

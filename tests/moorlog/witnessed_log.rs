@@ -78,6 +78,8 @@ fn no_misbehaving_witness_stops_the_others_and_each_catches_up_afterwards() {
         log.verify(&log.save(log.write("s", 0).to_string()), "").passes();
         eventually("a retry", || (asked.load(Ordering::Relaxed) > 1).then_some(()));
         assert_eq!(cosignatures(), 2);
+        let lag = |name: &str| log.metric(&format!("moorlog_witness_lag_entries{{witness=\"{name}\"}}"));
+        assert!(lag("w1") == Some(0.0) && lag("w3") > Some(0.0));
         w3.proxy.heal();
         eventually("the third cosignature", || (cosignatures() == 3).then_some(()));
     }
@@ -127,4 +129,36 @@ fn an_idle_log_gets_fresh_cosignatures_of_either_kind() {
     let witnessed_by = || log.audit("").passes().json()["witnessedBy"].as_str().unwrap().to_owned();
     let first = witnessed_by();
     eventually("a later cosignature", || (witnessed_by() > first).then_some(()));
+}
+
+#[test]
+fn witnesses_that_pull_at_their_own_pace_meet_on_one_checkpoint_of_a_busy_log() {
+    let ([mut w1, mut w2, _], mut log) = (TestWitness::three(), TestLog::init());
+    log.require(&[&w1, &w2], 2);
+    rewrite(log.policy(), |policy| policy.replace(&w1.proxy.url, "").replace(&w2.proxy.url, ""));
+    log.start();
+    for (witness, interval) in [(&mut w1, "30ms"), (&mut w2, "170ms")] {
+        witness.kill();
+        witness.start_with(&format!("--pull {} --pull-interval {interval}", log.url()));
+    }
+    let mut sizes = std::collections::BTreeSet::new();
+    eventually("several quorums under load", || {
+        log.http().post(&format!("{EVENTS}?wait=signed"), EVENT);
+        sizes.extend(published(&log).map(|checkpoint| checkpoint.tree.size));
+        (sizes.len() > 4).then_some(())
+    });
+    log.verify(&log.save(log.write("s", 0).to_string()), "").passes();
+
+    let (anyone, note) = (crate::support::http::Http::new(log.url(), None), published(&log).unwrap());
+    let with_lines = |change: fn(&mut Checkpoint)| {
+        let mut note = note.clone();
+        change(&mut note);
+        anyone.post("/v1/cosignatures", note.to_string())
+    };
+    assert_eq!(with_lines(|_| {}).is(200).json()["witnesses"], json!(["w1", "w2"]));
+    with_lines(|note| note.note.signatures.truncate(1)).is_problem(403, "no line");
+    with_lines(|note| note.note.signatures[1].signature[20] ^= 1).is_problem(403, "invalid");
+    anyone
+        .post("/v1/cosignatures", TestLog::running().http().get("/checkpoint").body)
+        .is_problem(409, "no recent candidate");
 }

@@ -33,6 +33,8 @@ pub(super) enum Problem {
     Foreign { number: u64, through: Timestamp },
     #[error("the checkpoint through {0} has not met the witness quorum")]
     NoQuorum(Timestamp),
+    #[error("the log is under quarantine")]
+    Quarantined,
     #[error("{0} is behind: it lacks anchors that are final")]
     Lagging(String),
 }
@@ -98,6 +100,9 @@ impl Stepper {
     }
 
     fn post(&self, rpc: &Rpc, block: &Block, cut: &Cut, number: u64, previous_size: u64) -> Result<(), Problem> {
+        if self.log.quarantine().is_some() {
+            return Err(Problem::Quarantined);
+        }
         // The cut's statement is the first issued at or after `through`, so a quorum on this one covers it.
         if self.log.publisher.published().is_none_or(|published| published.statement.issued_at < cut.time()) {
             return Err(Problem::NoQuorum(cut.time()));

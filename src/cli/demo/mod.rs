@@ -99,6 +99,9 @@ impl Demo {
         write(&root.join("no-witnesses.txt"), &policy.replace("quorum two-of-three", "quorum none"))?;
         shell.show(&format!("verify forked --policy no-witnesses.txt {with_chain}"), 1)?;
 
+        say("\nAnd side by side, the two copies prove the fork to anyone who has the policy:");
+        shell.show(&format!("fork investigate evidence forked --policy log/policy.txt {with_chain} --out fork"), 3)?;
+
         if !self.exit {
             invite(&shell, &url, &with_chain, self.dir.is_some());
             stop.wait();
@@ -143,7 +146,7 @@ fn start_witnesses(root: &Path, log: &LogDirectory, key: &VerifierKey) -> Result
         let directory = root.join(name);
         let keys = witness::create(&directory, &format!("{name}.demo.example"), false)?;
         WitnessDirectory::open(&directory)?.add_log(ORIGIN, key)?;
-        let server = witness::start(&directory, ANY_PORT)?;
+        let (_, server) = witness::start(&directory, ANY_PORT)?;
         say(format!("Witness {name} is listening on http://{}", server.address));
         let _ = writeln!(policy, "witness {name} {} http://{}", keys[0], server.address);
         servers.push(server);

@@ -31,16 +31,24 @@ pub async fn note(State(app): Shared) -> Result<Response, Problem> {
 
 /// One checkpoint, in both forms.
 #[utoipa::path(get, path = "/v1/checkpoints/{seq}",
-    params(("seq" = String, Path, description = "A number, `latest` (the newest signed) or `published` (that of /checkpoint)", example = "latest")),
+    params(("seq" = String, Path, description = "A number, `latest` (the newest signed), `published` (that of /checkpoint) or `candidate` (the one for witnesses to cosign now)", example = "latest")),
     responses((status = 200, description = "The record", body = openapi::CheckpointRecord), Refusals))]
 pub async fn record(State(app): Shared, Path(name): Path<String>) -> Result<Response, Problem> {
     let latest = app.log.publisher.latest().statement.seq;
     let seq = match name.as_str() {
         "published" => return Ok(super::json(json::to_text(&app.published()?.record))),
+        "candidate" => {
+            let record = app
+                .log
+                .publisher
+                .candidate_record()
+                .ok_or_else(|| Problem::not_found("this log's policy lists no witness"))?;
+            return Ok(super::json(json::to_text(&record)));
+        }
         "latest" => latest,
         number => number
             .parse()
-            .map_err(|_| Problem::invalid("a checkpoint is named by a number, `latest` or `published`"))?,
+            .map_err(|_| Problem::invalid("a checkpoint is named by a number, `latest`, `published` or `candidate`"))?,
     };
     if seq > latest {
         return Err(Problem::not_found(format!("the latest checkpoint is {latest}")));

@@ -2,6 +2,7 @@
 
 pub(super) mod anchors;
 pub(super) mod checkpoints;
+pub(super) mod forks;
 pub(super) mod status;
 pub(super) mod streams;
 pub(super) mod tree;
@@ -61,6 +62,11 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/proofs/{index}", get(tree::proof))
         .route("/v1/signing-keys", get(streams::signing_keys))
         .route("/v1/anchors", get(anchors::list).post(anchors::cut))
+        .route("/v1/events/{hash}", get(streams::by_hash))
+        .route("/v1/witnesses", get(forks::witnesses))
+        .route("/v1/cosignatures", post(forks::cosignatures))
+        .route("/v1/equivocations", get(forks::quarantine).post(forks::report))
+        .route("/v1/equivocations/lift", post(forks::lift))
         .route("/healthz", get(status::alive))
         .route("/readyz", get(status::ready))
         .route("/metrics", get(status::metrics))

@@ -38,6 +38,15 @@ pub async fn metrics(State(app): Shared) -> Result<Response, Problem> {
 fn log_metrics(app: &App, metrics: &mut Metrics) {
     let (latest, published) = (app.log.publisher.latest(), app.log.publisher.published());
     metrics.gauge("ready", "1 while the log takes writes.", u8::from(app.log.trouble().is_none()));
+    metrics.gauge("quarantined", "1 while a proven fork stops the log.", u8::from(app.log.quarantine().is_some()));
+    let witnesses = super::forks::witness_states(app);
+    let lags =
+        witnesses.iter().map(|witness| (witness.name.clone(), latest.statement.size.saturating_sub(witness.size)));
+    metrics.labelled("witness_lag_entries", "Entries that the witness has not cosigned.", "witness", lags);
+    let ages = witnesses.iter().filter_map(|witness| {
+        Some((witness.name.clone(), app.clock.now_seconds().saturating_sub(witness.cosigned_at?.seconds())))
+    });
+    metrics.labelled("witness_age_seconds", "Time since the witness last cosigned.", "witness", ages);
     metrics.gauge("entries", "Entries under the newest signed checkpoint.", latest.statement.size);
     metrics.gauge(
         "published_entries",

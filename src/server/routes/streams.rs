@@ -8,12 +8,15 @@ use axum::response::Response;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::{Shared, page_size};
+use super::{App, Shared, page_size};
+use crate::record::event::Event;
 use crate::record::keys::KeyManifest;
 use crate::record::{StreamName, json};
 use crate::server::openapi::{self, Refusals};
 use crate::server::problem::{Path, Problem, Query, blocking};
 use crate::store::Order;
+use crate::support::text::lenient_hex;
+use crate::tlog::Hex;
 
 /// A page ends with the event that takes it past this size.
 const PAGE_BYTES: usize = 8 << 20;
@@ -62,6 +65,24 @@ pub async fn feed(
         Ok(super::json(format!(r#"{{"events":[{}],"nextCursor":{}}}"#, events.join(","), json::to_text(&next))))
     })
     .await
+}
+
+/// Find an event by its hash.
+#[utoipa::path(get, path = "/v1/events/{hash}", params(("hash" = String, Path)), security(("token" = [])), responses(
+    (status = 200, description = "The event. /v1/proofs/{index} proves it", body = openapi::FoundEvent), Refusals,
+))]
+pub async fn by_hash(State(app): Shared, headers: HeaderMap, Path(hash): Path<String>) -> Result<Response, Problem> {
+    app.tokens.require(&headers)?;
+    let hash = lenient_hex(&hash).map(Hex).ok_or_else(|| Problem::invalid("a hash is 64 hex digits"))?;
+    blocking(move || found(&app, app.log.tables.event_by_hash(&hash)?)).await
+}
+
+fn found(app: &App, event: Option<Event>) -> Result<Response, Problem> {
+    let event = event.filter(|event| event.header.index < app.log.publisher.latest().statement.size);
+    Ok(super::json(format!(
+        r#"{{"event":{}}}"#,
+        event.ok_or_else(|| Problem::not_found("there is no such event"))?.to_json()
+    )))
 }
 
 /// The current key manifest. Verifiers take keys from the stream `_keys` instead.

@@ -143,6 +143,11 @@ impl Policy {
         self.logs.iter().filter(move |key| key.name() == origin)
     }
 
+    /// A copy of the keys of one log.
+    pub fn keys_of(&self, origin: &str) -> Vec<VerifierKey> {
+        self.log_keys(origin).cloned().collect()
+    }
+
     /// Every witness, whether or not the quorum needs it.
     pub fn witnesses(&self) -> &[Witness] {
         &self.witnesses

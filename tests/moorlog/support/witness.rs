@@ -41,7 +41,11 @@ impl TestWitness {
     }
 
     pub fn start(&mut self) {
-        self.server = Some(moorlog("witness serve --listen 127.0.0.1:0").arg(self.dir()).serve().unwrap());
+        self.start_with("");
+    }
+
+    pub fn start_with(&mut self, flags: &str) {
+        self.server = Some(moorlog("witness serve --listen 127.0.0.1:0").args(flags).arg(self.dir()).serve().unwrap());
         self.proxy.point_at(self.http());
     }
 
