@@ -11,6 +11,7 @@ run: anvil/node_modules/.has-anvil
 ## Every test that needs no system package.
 test: anvil/node_modules/.has-anvil
 	$(CARGO) test --locked
+	$(MAKE) -C web test
 ifdef MOORLOG_VECTORS
 	$(CARGO) test --locked --test moorlog -- --ignored vectors::
 endif
@@ -19,6 +20,7 @@ endif
 test-full:
 	cd tests/peers && go build -o $(PEERS)/ tool ./checkproof
 	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --test moorlog -- --ignored full::
+	$(MAKE) -C web test-full
 
 lint: anvil/build/compile.js
 	$(CARGO) fmt --check
@@ -27,6 +29,7 @@ lint: anvil/build/compile.js
 	$(TOOLS)/solhint --disc --noPoster --max-warnings 0 --config contracts/.solhint.json 'contracts/*.sol'
 	node anvil/build/compile.js --check
 	cd tests/peers && test -z "$$(gofmt -l .)" && go vet ./...
+	$(MAKE) -C web lint
 	shellcheck .ci/run
 
 ## Compile the contract again, after changing its source.

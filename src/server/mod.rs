@@ -6,6 +6,7 @@ pub mod directory;
 mod listener;
 pub mod metrics;
 mod openapi;
+mod page;
 mod problem;
 mod routes;
 pub mod service;

@@ -71,6 +71,7 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/readyz", get(status::ready))
         .route("/metrics", get(status::metrics))
         .route("/openapi.json", get(|| async { json(openapi::document()) }))
+        .merge(super::page::router())
         .fallback(|| async { Problem::not_found("there is no such route; /openapi.json lists them") })
         .method_not_allowed_fallback(|| async {
             Problem::new(StatusCode::METHOD_NOT_ALLOWED, "method", "this route does not take that method")

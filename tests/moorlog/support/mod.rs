@@ -5,6 +5,7 @@ pub mod http;
 pub mod log;
 pub mod process;
 pub mod proxy;
+mod second_opinion;
 pub mod witness;
 
 use std::time::{Duration, Instant};

@@ -53,7 +53,13 @@ impl Moorlog {
         let _ = child.stdin.take().unwrap().write_all(input);
         let output = child.wait_with_output().unwrap();
         let text = |bytes| String::from_utf8(bytes).unwrap();
-        Finished { status: output.status.code().unwrap(), stdout: text(output.stdout), stderr: text(output.stderr) }
+        let finished = Finished {
+            status: output.status.code().unwrap(),
+            stdout: text(output.stdout),
+            stderr: text(output.stderr),
+        };
+        super::second_opinion::compare(&self.0, &finished);
+        finished
     }
 
     /// Starts a server and waits for its address, or gives how it ended instead.
