@@ -1,0 +1,130 @@
+/** Reads the anchors from the contracts that a policy pins. */
+
+import { keccak_256 } from "@noble/hashes/sha3.js";
+import { fromHex, type Hex, hash, toHex, utf8 } from "../encoding/bytes.js";
+import { isObject } from "../encoding/json.js";
+import { type Time, timeAt } from "../encoding/time.js";
+import { Failure, fail } from "../failure.js";
+import type { TreeHead } from "../tlog/merkle.js";
+import type { PinnedContract, Policy } from "../tlog/policy.js";
+import { Rpc } from "./rpc.js";
+
+/** The SHA-256 of the code in contracts/compiled/runtime.hex. A test holds the two together. */
+export const RUNTIME_HASH: Hex = "7d86cedab7ae6b88da37314af8ebea55b815ab1f8491f84354e5167acb234281";
+const PAGE = 256;
+const MAX_ANCHORS = 1_000_000;
+const WORDS_IN_ANCHOR = 6;
+
+export const FINALITIES = ["finalized", "safe", "latest"] as const;
+export type Finality = (typeof FINALITIES)[number];
+
+export interface ChainOptions {
+  /** JSON-RPC endpoints, which must all agree. */
+  rpc: string[];
+  /** The default is `finalized`. */
+  finality?: Finality;
+  /** How many seconds after an event its anchor may come. The default is 48 hours. */
+  maxAnchorDelay?: number;
+}
+
+export interface Anchor extends TreeHead {
+  contract: string;
+  /** Unix seconds. */
+  through: number;
+  statement: Hex;
+  blockNumber: number;
+  blockTime: Time;
+}
+
+export function checkChainOptions({ rpc, maxAnchorDelay = 0 }: ChainOptions, policy: Policy): void {
+  if (policy.contracts.length === 0) fail("usage", "the policy has no #anchor line, so there is no contract to check");
+  if (rpc.length === 0) fail("usage", "checking the chain needs an RPC URL");
+  if (!(maxAnchorDelay >= 0)) fail("usage", "the longest anchor delay must be a number of seconds");
+  for (const url of rpc) new Rpc(url);
+}
+
+/** Gives each contract's anchors, oldest first. */
+export async function readAnchors(
+  policy: Policy,
+  origin: string,
+  { rpc, finality = "finalized" }: ChainOptions,
+  signal?: AbortSignal,
+): Promise<Anchor[][]> {
+  const endpoints = rpc.map((url) => new Rpc(url, signal));
+  const views: Anchor[][][] = [];
+  try {
+    for (const endpoint of endpoints) {
+      views.push(await Promise.all(policy.contracts.map((pinned) => readContract(endpoint, pinned, origin, finality))));
+    }
+  } catch (error) {
+    throw error instanceof Failure ? new Failure("chain_unavailable", error.message) : error;
+  }
+  const [first] = views;
+  if (first && views.every((view) => JSON.stringify(view) === JSON.stringify(first))) return first;
+  return fail("chain_unavailable", `${endpoints.map(({ name }) => name).join(" and ")} disagree about the anchors`);
+}
+
+async function readContract(rpc: Rpc, pinned: PinnedContract, origin: string, finality: Finality): Promise<Anchor[]> {
+  const unusable = (cause: string): never => fail("chain_unavailable", `${rpc.name}: ${cause}`);
+  const chainId = Number.parseInt(await rpc.hex("eth_chainId", []), 16);
+  if (chainId !== pinned.chainId) unusable(`it serves chain ${chainId}, not chain ${pinned.chainId}`);
+  const header = await rpc.call("eth_getBlockByNumber", [finality, false]);
+  const block =
+    isObject(header) && typeof header.number === "string" ? header.number : rpc.nonsense("a block's lookup");
+
+  const code = await rpc.hex("eth_getCode", [pinned.address, block]);
+  if (code === "") unusable(`there is no contract at ${pinned.address} in the ${finality} block`);
+  if (code.length % 2 === 1 || hash(fromHex(code)) !== RUNTIME_HASH) {
+    unusable(`the code at ${pinned.address} is not the Moorlog anchor contract`);
+  }
+
+  const view = async (signature: string, wordCount: number, ...numbers: number[]): Promise<Words> => {
+    const selector = toHex(keccak_256(utf8(signature))).slice(0, 8);
+    const data = `0x${selector}${numbers.map((number) => number.toString(16).padStart(64, "0")).join("")}`;
+    const result = await rpc.hex("eth_call", [{ to: pinned.address, data }, block]);
+    return result.length === 64 * wordCount ? new Words(result) : rpc.nonsense(signature);
+  };
+  if ((await view("originHash()", 1)).bytes() !== hash(utf8(origin))) unusable(`${pinned.name} serves another log`);
+  const count = Math.min((await view("count()", 1)).number(), pinned.first ?? Number.POSITIVE_INFINITY);
+  if (count > MAX_ANCHORS) unusable(`it reports more than ${MAX_ANCHORS} anchors`);
+
+  const anchors: Anchor[] = [];
+  while (anchors.length < count) {
+    const limit = Math.min(PAGE, count - anchors.length);
+    const words = await view("anchors(uint256,uint256)", 2 + WORDS_IN_ANCHOR * limit, anchors.length, limit);
+    if (words.number() !== 32 || words.number() !== limit) rpc.nonsense("anchors()");
+    for (let read = 0; read < limit; read++) {
+      const [anchor, last] = [decodeAnchor(words, pinned.name), anchors.at(-1)];
+      if (last && (anchor.through <= last.through || anchor.size < last.size)) rpc.nonsense("anchors()");
+      anchors.push(anchor);
+    }
+  }
+  return anchors;
+}
+
+function decodeAnchor(words: Words, contract: string): Anchor {
+  return {
+    contract,
+    through: words.number(),
+    size: words.number(),
+    blockNumber: words.number(),
+    blockTime: timeAt(words.number() * 1000),
+    root: words.bytes(),
+    statement: words.bytes(),
+  };
+}
+
+/** Reads the 32-byte words of an ABI-encoded result in turn. */
+class Words {
+  private taken = 0;
+
+  constructor(private readonly digits: Hex) {}
+
+  bytes(): Hex {
+    return this.digits.slice(64 * this.taken++, 64 * this.taken);
+  }
+
+  number(): number {
+    return Number.parseInt(this.bytes(), 16);
+  }
+}

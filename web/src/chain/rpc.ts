@@ -1,0 +1,55 @@
+/** Ethereum JSON-RPC. */
+
+import { isObject, type Json, parseJson } from "../encoding/json.js";
+import { decodeExact } from "../encoding/text.js";
+import { fail, recoded, within } from "../failure.js";
+import { parseHttpUrl, pause, request } from "../http.js";
+
+/** Public endpoints throttle. */
+const WAITS_WHEN_THROTTLED = [500, 2000];
+
+export class Rpc {
+  private readonly url: URL;
+
+  constructor(
+    url: string,
+    private readonly signal?: AbortSignal,
+  ) {
+    this.url = parseHttpUrl(url, "an RPC URL");
+  }
+
+  get name(): string {
+    return this.url.origin;
+  }
+
+  nonsense(method: string): never {
+    return fail("chain_unavailable", `${this.name} gave an answer to ${method} that makes no sense`);
+  }
+
+  async call(method: string, params: Json[]): Promise<Json> {
+    const body = JSON.stringify({ jsonrpc: "2.0", id: 1, method, params });
+    const init = { method: "POST", headers: { "content-type": "application/json" }, body, signal: this.signal };
+    let reply = await request(this.url, init);
+    for (const wait of WAITS_WHEN_THROTTLED) {
+      if (reply.status !== 429) break;
+      await pause(wait);
+      reply = await request(this.url, init);
+    }
+    if (reply.status !== 200) fail("chain_unavailable", `${this.name} answered ${method} with HTTP ${reply.status}`);
+    const answer = recoded("chain_unavailable", () => within(this.name, () => parseJson(decodeExact(reply.body))));
+    if (!isObject(answer)) return this.nonsense(method);
+    // The error's own text is left out, since providers echo API keys in it.
+    if (isObject(answer.error)) {
+      fail("chain_unavailable", `${this.name} refused ${method} with error ${Number(answer.error.code)}`);
+    }
+    return answer.result ?? this.nonsense(method);
+  }
+
+  /** Gives the digits of a result in hex. */
+  async hex(method: string, params: Json[]): Promise<string> {
+    const result = await this.call(method, params);
+    return typeof result === "string" && /^0x[0-9a-f]*$/i.test(result)
+      ? result.slice(2).toLowerCase()
+      : this.nonsense(method);
+  }
+}

@@ -1,0 +1,80 @@
+/** What the events of a package add up to: counts, edges, missing payloads and the state. */
+
+import type { Hex } from "../encoding/bytes.js";
+import type { Time } from "../encoding/time.js";
+import { fail } from "../failure.js";
+import { Erasures } from "../record/erasure.js";
+import { type LogEvent, slotOf } from "../record/event.js";
+import { StateReplay } from "../record/snapshot.js";
+import { isInRange, type TimeRange } from "./verdict.js";
+
+export class History {
+  readonly erasures = new Erasures();
+  readonly replay?: StateReplay;
+  /** Kept only for a check of completeness. */
+  readonly slots?: Set<Hex>;
+  inRange = 0;
+  private edges?: { first: LogEvent; head: LogEvent };
+  private readonly lacking: { seq: number; index: number }[] = [];
+
+  constructor(
+    /** The range that was asked for. */
+    readonly range: TimeRange,
+    at: Time | undefined,
+    keepSlots: boolean,
+  ) {
+    if (at !== undefined) this.replay = new StateReplay(at);
+    if (keepSlots) this.slots = new Set();
+  }
+
+  get first(): LogEvent {
+    return this.edges?.first ?? fail("sequence", "there is no event");
+  }
+
+  get head(): LogEvent {
+    return this.edges?.head ?? this.first;
+  }
+
+  /** Whether the stream is shown to go on past this time. */
+  reachesPast(time: Time | undefined): boolean {
+    return time !== undefined && this.head.recordedAt > time;
+  }
+
+  add(event: LogEvent): void {
+    const { stream, seq, index } = event;
+    this.erasures.observe(event);
+    this.replay?.observe(event);
+    this.slots?.add(slotOf(stream, seq));
+    this.edges = { first: this.edges?.first ?? event, head: event };
+    if (!isInRange(event, this.range)) return;
+    this.inRange++;
+    if (event.payload === undefined) this.lacking.push({ seq, index });
+  }
+
+  countMissing(cause: "erased" | "withheld"): number {
+    return this.lacking.filter(({ seq }) => this.erasures.causeOf(seq) === cause).length;
+  }
+
+  checkNoneWithheld(): void {
+    const missing = [...this.lacking, ...(this.replay?.lacking() ?? [])].sort((a, b) => a.seq - b.seq);
+    const withheld = missing.find(({ seq }) => this.erasures.causeOf(seq) === "withheld");
+    if (!withheld) return;
+    const { seq, index } = withheld;
+    fail("withheld", `the payload of event ${seq} is missing, and no erasure accounts for it`, { seq, index });
+  }
+
+  /** Refuses a question about a time that the package does not speak for. */
+  checkCovers(packaged: TimeRange): void {
+    const { seq, recordedAt } = this.first;
+    const { from, to } = this.range;
+    if (seq !== 0 && this.replay) fail("not_covered", `a snapshot needs the stream from event 0, not from ${seq}`);
+    if (seq !== 0 && from !== undefined && from <= recordedAt) {
+      fail("not_covered", `the package starts at ${recordedAt}, so it does not cover ${from}`);
+    }
+    for (const time of [to, this.replay?.at]) {
+      if (time !== undefined && packaged.to !== undefined && time > packaged.to) {
+        fail("not_covered", `the package ends at ${packaged.to}, so it does not cover ${time}`);
+      }
+    }
+  }
+}

@@ -1,0 +1,95 @@
+/** The reply to one write, and a bare tlog-proof. */
+
+import { fromHex, type Hex } from "../encoding/bytes.js";
+import { type JsonObject, parseJson } from "../encoding/json.js";
+import { count, digest, digests, exactly, text } from "../encoding/shape.js";
+import { decodeExact } from "../encoding/text.js";
+import { fail, within } from "../failure.js";
+import { type LogEvent, logEvent } from "../record/event.js";
+import { KEYS_STREAM, readManifest } from "../record/keys.js";
+import { checkLogSignature, checkQuorum } from "../tlog/checkpoint.js";
+import { InclusionChecker } from "../tlog/inclusion.js";
+import { parseProof, type TlogProof } from "../tlog/proof.js";
+import { Examination } from "./examination.js";
+import { type DigestPassed, type EventsPassed, placeOf, type VerifyOptions } from "./verdict.js";
+
+const eventReply = exactly({ event: logEvent, proof: text });
+const digestReply = exactly({ index: count, digest, proof: text });
+const keyEvidence = exactly({ manifest: logEvent, hashes: digests });
+
+export function verifyReply(reply: JsonObject, options: VerifyOptions): Promise<EventsPassed | DigestPassed> {
+  if ("event" in reply) {
+    const { event, proof } = eventReply(reply);
+    return verifyEvent(event, parseProof(proof), options);
+  }
+  const stated = digestReply(reply);
+  const proof = parseProof(stated.proof);
+  if (options.digest !== undefined && options.digest !== stated.digest) {
+    fail("inclusion", `the reply is for the digest ${stated.digest}, not ${options.digest}`);
+  }
+  return verifyDigest(stated.digest, proof, options, stated.index);
+}
+
+export async function verifyDigest(
+  digest: Hex,
+  proof: TlogProof,
+  options: VerifyOptions,
+  index = proof.index,
+): Promise<DigestPassed> {
+  if (options.stream !== undefined) fail("usage", "a digest belongs to no stream");
+  const examination = await begin(proof, options);
+  const inclusion = new InclusionChecker(examination.checkpoint);
+  const check = (): void => {
+    checkIndex(index, proof);
+    inclusion.check(index, fromHex(digest), proof.hashes);
+  };
+  within(`the digest ${digest}`, check, { index });
+  examination.chain?.learnFromPath(index, inclusion);
+  examination.chain?.require({ index });
+  await examination.checkAnchors();
+  examination.proves("inclusion", `The digest ${digest} is entry ${index} of the checkpoint's tree.`);
+  return { ...examination.conclude(), kind: "digest", digest, index };
+}
+
+async function verifyEvent(event: LogEvent, proof: TlogProof, options: VerifyOptions): Promise<EventsPassed> {
+  if (options.digest !== undefined) fail("usage", "this is the reply for an event, which takes no digest or file");
+  const examination = await begin(proof, options);
+  const { extra } = proof;
+  if (extra) within("the proof's key manifest", () => checkKeyEvidence(extra, examination));
+
+  const { seq, index, recordedAt, stream } = event;
+  const check = (): void => {
+    examination.checkSigned(event, options.stream);
+    checkIndex(index, proof);
+    examination.checkLogged(event, proof.hashes, new InclusionChecker(examination.checkpoint));
+  };
+  within(`event ${seq}`, check, { seq, index });
+  examination.chain?.require({ seq, index, recordedAt });
+  await examination.checkAnchors();
+
+  const withheld = event.payload === undefined ? 1 : 0;
+  examination.describeEvents(stream, 1 - withheld, 0, withheld);
+  examination.leavesOpen("hash_chain", `Its links to the other events of stream ${stream}.`);
+  examination.leavesCompletenessOpen();
+  const head = placeOf(event);
+  return { ...examination.conclude(), kind: "event", stream, events: 1, erased: 0, withheld, first: head, head, index };
+}
+
+function begin({ note }: TlogProof, options: VerifyOptions): Promise<Examination> {
+  checkLogSignature(note, options.policy);
+  return Examination.begin(options, checkQuorum(note, options.policy));
+}
+
+function checkIndex(index: number, proof: TlogProof): void {
+  if (index !== proof.index) fail("inclusion", `it claims entry ${index}, but the proof is for entry ${proof.index}`);
+}
+
+function checkKeyEvidence(extra: Uint8Array, examination: Examination): void {
+  const { manifest, hashes } = keyEvidence(parseJson(decodeExact(extra)));
+  const check = (): void => {
+    examination.checkSigned(manifest, KEYS_STREAM);
+    examination.checkLogged(manifest, hashes, new InclusionChecker(examination.checkpoint));
+    examination.manifests.push(readManifest(manifest, undefined));
+  };
+  within(`manifest ${manifest.seq}`, check, { index: manifest.index });
+}
