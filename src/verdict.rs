@@ -82,6 +82,10 @@ codes! {
     TIME_ORDER "time_order" Wrong LOG_AT_FAULT, "A recorded time runs backwards.";
     INCLUSION "inclusion" Wrong FETCH_AGAIN, "An entry is not proven to be in the log.";
     CONSISTENCY "consistency" Wrong FETCH_AGAIN, "One tree is not proven to extend another.";
+    INCOMPLETE "incomplete" Wrong "The package hides part of the history. Keep it, and ask the operator for the rest.", "The log holds an event that the package leaves out.";
+    NOT_COVERED "not_covered" Unfinished "Ask for an export that covers the time in question.", "The package does not reach the time asked about.";
+    TOO_RECENT "too_recent" Unfinished "Ask about an earlier time, or get a fresher export that witnesses or an anchor have dated.", "The time asked about is past the time as of which the package is complete.";
+    WITHHELD "withheld" Unfinished "Ask the operator for an export with every payload of the range.", "A payload that was asked for is missing, and was not erased.";
     TILE "tile" Wrong "The server's copy of the log is damaged or dishonest. Tell the operator.", "A tile or entry bundle is missing, or does not match the checkpoint.";
 
     FORK "fork" Fork "Keep the fork proof, and send it to the log, its witnesses and all who rely on it: see `moorlog fork --help`.", "The log key signed things that cannot all be true.";

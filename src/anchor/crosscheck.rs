@@ -17,6 +17,14 @@ use crate::tlog::policy::{Policy, VerifiedCheckpoint};
 use crate::tlog::sparse::SparseChecker;
 use crate::verdict::{Code, Failure, Findings};
 
+/// What the chain confirmed.
+pub struct Confirmed {
+    /// The first anchor over each entry. By the last of them, all existed.
+    pub covering: Vec<LocatedAnchor>,
+    /// The checkpoint holds every event that was recorded by this time.
+    pub complete_until: Option<Timestamp>,
+}
+
 pub struct CrossCheck<'a> {
     options: &'a ChainOptions,
     lists: Vec<AnchorList>,
@@ -25,8 +33,8 @@ pub struct CrossCheck<'a> {
     log: Option<&'a RemoteLog>,
     /// The roots that the evidence proves its tree had, by size.
     prefixes: HashMap<u64, Hash>,
-    /// The earliest anchor over the last entry so far.
-    covering: Option<(usize, Anchor)>,
+    /// The earliest anchor over each entry so far, without repeats, and its contract's place in `lists`.
+    covering: Vec<(usize, Anchor)>,
     /// The first reason why the chain does not confirm an entry. Contradictions outrank it.
     unfinished: Option<Failure>,
 }
@@ -45,7 +53,7 @@ impl<'a> CrossCheck<'a> {
             tree,
             log,
             prefixes: HashMap::from([(tree.size, tree.root)]),
-            covering: None,
+            covering: Vec::new(),
             unfinished: None,
         })
     }
@@ -92,12 +100,13 @@ impl<'a> CrossCheck<'a> {
         let covering =
             self.lists.iter().enumerate().filter_map(|(place, list)| Some((place, *list.around_size(index).1?)));
         let (checkable, beyond): (Vec<_>, Vec<_>) = covering.partition(|(_, anchor)| checkable(anchor));
-        self.covering = checkable.into_iter().min_by_key(|(_, anchor)| anchor.block_time);
+        let earliest = checkable.into_iter().min_by_key(|(_, anchor)| anchor.block_time);
+        self.covering.extend(earliest.filter(|earliest| self.covering.last() != Some(earliest)));
         if self.unfinished.is_some() {
             return;
         }
         let subject = || event.map_or(format!("entry {index}"), |(seq, _)| format!("event {seq} (entry {index})"));
-        let failure = match (&self.covering, event) {
+        let failure = match (&earliest, event) {
             (None, _) if beyond.is_empty() => Code::NOT_ANCHORED.because(format!("no {} anchor covers {} yet", self.options.finality, subject())),
             (None, _) => Code::NOT_ANCHORED.because(format!("the anchor over {} is newer than this evidence, which holds no proof that reaches it", subject())),
             (Some((_, anchor)), Some((_, recorded_at))) if is_late(recorded_at, anchor.block_time, self.options) => Code::ANCHOR_LATE.because(format!(
@@ -109,8 +118,7 @@ impl<'a> CrossCheck<'a> {
         self.unfinished = Some(Failure { seq: event.map(|(seq, _)| seq), index: Some(index), ..failure });
     }
 
-    /// Gives the anchor by which all the entries existed.
-    pub fn finish(self, statement: Option<&Statement>, findings: &mut Findings) -> Result<LocatedAnchor, Failure> {
+    pub fn finish(self, statement: Option<&Statement>, findings: &mut Findings) -> Result<Confirmed, Failure> {
         let mut outcomes = Vec::new();
         for list in &self.lists {
             let (earlier, later) = list.around_size(self.tree.size);
@@ -125,8 +133,7 @@ impl<'a> CrossCheck<'a> {
         if let Some(failure) = failures.min_by_key(|failure| failure.code.outcome as u8) {
             return Err(failure);
         }
-        let (place, anchor) =
-            self.covering.ok_or_else(|| Code::NOT_ANCHORED.because("the evidence holds no entry to look for"))?;
+        Code::NOT_ANCHORED.require(!self.covering.is_empty(), || "the evidence holds no entry to look for")?;
         let later =
             self.lists.iter().flat_map(|list| &list.anchors).filter(|anchor| anchor.cut.size > self.tree.size).count();
         if later > 0 && self.log.is_none() {
@@ -136,7 +143,11 @@ impl<'a> CrossCheck<'a> {
             );
         }
         describe_reading(&self.lists, self.options, findings);
-        Ok(self.lists[place].located(&anchor))
+        let within = self.lists.iter().filter_map(|list| list.around_size(self.tree.size).0);
+        Ok(Confirmed {
+            covering: self.covering.iter().map(|(place, anchor)| self.lists[*place].located(anchor)).collect(),
+            complete_until: within.map(|anchor| Timestamp::from_millis(anchor.cut.time().millis() - 1)).max(),
+        })
     }
 
     fn check_root(&self, list: &AnchorList, anchor: &Anchor) -> Result<(), Failure> {

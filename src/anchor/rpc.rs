@@ -158,7 +158,7 @@ impl Rpc {
         Ok(receipt.filter(|_| block.is_some_and(|block| block.hash == hash)))
     }
 
-    fn request<T: DeserializeOwned>(&self, method: &'static str, params: &Value) -> Result<T, ChainError> {
+    pub fn request<T: DeserializeOwned>(&self, method: &'static str, params: &Value) -> Result<T, ChainError> {
         #[derive(Deserialize, Default)]
         #[serde(default)]
         struct Response {

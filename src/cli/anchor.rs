@@ -89,7 +89,7 @@ impl Deploy {
     fn run(self, output: Output) -> Result<(), Failure> {
         let directory = LogDirectory::open(&self.dir)?;
         // Whatever could stop the result from being saved is found before any money is spent.
-        let (settings, _) = (directory.settings()?.anchor, directory.policy()?);
+        let (settings, origin) = (directory.settings()?.anchor, directory.origin()?);
         Code::USAGE.require(
             self.successor || settings.contract.is_none(),
             || "this log already has a contract; to move on to a new one, add --successor",
@@ -105,7 +105,7 @@ impl Deploy {
                 .ok_or_else(|| Code::USAGE.because(format!("give --rpc URL, or set {RPC_VARIABLE}")))?
                 .clone(),
         );
-        let (wallet, key) = (directory.wallet(&settings)?, directory.keys().log_key()?);
+        let wallet = directory.wallet(&settings)?;
         let chain_id = settings.chain_id.map_or_else(|| rpc.chain_id(), Ok)?;
 
         progress(format!("Deploying on chain {chain_id} from {}...", wallet.address()));
@@ -113,7 +113,7 @@ impl Deploy {
         let contract = deploy(
             &rpc,
             &wallet,
-            &Deployment { origin: key.verifier().name(), chain_id, owner: self.owner, fee_cap: settings.fee_cap() },
+            &Deployment { origin: &origin, chain_id, owner: self.owner, fee_cap: settings.fee_cap() },
         )?;
         directory
             .adopt_contract(&contract, from, &self.rpc)

@@ -1,6 +1,7 @@
 use std::io::IsTerminal;
 use std::path::{Path, PathBuf};
 
+use indicatif::{ProgressBar, ProgressStyle};
 use serde::Serialize;
 
 use super::common::Server;
@@ -95,6 +96,9 @@ impl Append {
 
     fn send(&self, client: &Client, records: &[Record<'_>], content: Option<Hash>) -> Result<Appended, Failure> {
         let (mut appended, mut sent) = (Appended::default(), 0);
+        let style = ProgressStyle::with_template("{wide_bar} {human_pos} of {human_len} events, {eta} left");
+        let bar =
+            ProgressBar::new(records.len() as u64).with_style(style.unwrap_or_else(|_| ProgressStyle::default_bar()));
         while sent < records.len() {
             let batch = next_batch(&records[sent..]);
             let submissions = (sent..).zip(batch).map(|(place, record)| {
@@ -119,9 +123,7 @@ impl Append {
                 witnessed: receipt.witnessed,
                 checkpoint: receipt.checkpoint,
             };
-            if sent < records.len() && std::io::stderr().is_terminal() {
-                progress(format!("{sent} of {}\x1b[A", records.len()));
-            }
+            bar.set_position(sent as u64);
         }
         Ok(appended)
     }

@@ -12,7 +12,9 @@ use clap::error::ErrorKind;
 use crate::anchor::Finality;
 use crate::anchor::reader::ChainOptions;
 use crate::client::Client;
+use crate::record::{Bound, Period, TimeError, Timestamp};
 use crate::server::settings::{RPC_VARIABLE, Span, endpoints_from_environment};
+use crate::signer::HsmSettings;
 use crate::support::files::{self, SMALL_FILE_LIMIT};
 use crate::support::http::Url;
 use crate::verdict::{Code, Failure};
@@ -83,6 +85,48 @@ impl Chain {
         options.max_anchor_delay = self.max_anchor_delay.map_or(options.max_anchor_delay, |span| span.0);
         Ok(Some(options))
     }
+}
+
+#[derive(Args)]
+pub struct Hsm {
+    /// Make the keys inside an HSM, through this PKCS#11 library. The PIN comes from `MOORLOG_HSM_PIN`
+    #[arg(long, value_name = "PATH", requires = "hsm_token")]
+    hsm_module: Option<PathBuf>,
+    /// The label of the token in that HSM
+    #[arg(long, value_name = "LABEL", requires = "hsm_module")]
+    hsm_token: Option<String>,
+}
+
+impl Hsm {
+    pub fn settings(self) -> Option<HsmSettings> {
+        let module = self.hsm_module?;
+        Some(HsmSettings { module: module.canonicalize().unwrap_or(module), token: self.hsm_token?, pin_file: None })
+    }
+}
+
+#[derive(Args)]
+pub struct Range {
+    /// Only events recorded at or after this time. A bare date is the start of that UTC day
+    #[arg(long, value_name = "TIME", value_parser = start_time)]
+    from: Option<Timestamp>,
+    /// Only events recorded at or before this time. A bare date is the end of that UTC day
+    #[arg(long, value_name = "TIME", value_parser = end_time)]
+    to: Option<Timestamp>,
+}
+
+impl Range {
+    pub fn period(&self) -> Result<Period, Failure> {
+        Code::USAGE.require(self.from.zip(self.to).is_none_or(|(from, to)| from <= to), || "--from is after --to")?;
+        Ok(Period { from: self.from, to: self.to })
+    }
+}
+
+pub fn start_time(text: &str) -> Result<Timestamp, TimeError> {
+    Timestamp::parse_bound(text, Bound::Start)
+}
+
+pub fn end_time(text: &str) -> Result<Timestamp, TimeError> {
+    Timestamp::parse_bound(text, Bound::End)
 }
 
 /// Parses a value without repeating it in an error, since it may hold a secret.

@@ -5,7 +5,8 @@ use serde_json::json;
 use super::output::Output;
 use crate::log::rebuild_guard;
 use crate::log::tables::Tables;
-use crate::server::directory::LogDirectory;
+use crate::server::directory::{GUARD, KEYS, LogDirectory};
+use crate::signer::{KeyDirectory, LocalSigner, Signer};
 use crate::verdict::{Code, Failure};
 use crate::witness::recall::compare_with_witnesses;
 
@@ -19,14 +20,19 @@ pub enum Guard {
         /// Go on without a quorum's answer. If the store is not the newest copy, this forks the log
         #[arg(long)]
         force: bool,
+        /// The directory of `moorlog signer`, if keys/ and guard/ are there. It must be stopped too
+        #[arg(long, value_name = "DIR")]
+        signer_dir: Option<PathBuf>,
     },
 }
 
 impl Guard {
     pub fn run(self, output: Output) -> Result<(), Failure> {
-        let Self::Rebuild { dir, force } = self;
+        let Self::Rebuild { dir, force, signer_dir } = self;
         let directory = LogDirectory::open(&dir)?;
-        let key = directory.keys().log_key()?.verifier().clone();
+        let holder = signer_dir.unwrap_or(dir);
+        let signer = LocalSigner::unguarded(KeyDirectory::open(&holder.join(KEYS))?)?;
+        let key = signer.log_key().clone();
         let tables = Tables::open(directory.store()?, &key)?;
         let confirmed = compare_with_witnesses(
             &tables,
@@ -39,7 +45,7 @@ impl Guard {
             confirmed || force,
             || "no quorum of witnesses confirmed this store. If you are sure that no newer copy ever ran, add --force",
         )?;
-        let head = rebuild_guard(&tables, &directory.keys(), &directory.guard())?;
+        let head = rebuild_guard(&tables, signer, &holder.join(GUARD))?;
         output.success(
             json!({ "seq": head.seq, "size": head.size, "confirmedByWitnesses": confirmed }),
             format!("The guard now stands at checkpoint {}, with {} entries.", head.seq, head.size),

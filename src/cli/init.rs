@@ -2,6 +2,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
+use super::common::Hsm;
 use super::output::Output;
 use crate::record::Timestamp;
 use crate::server::directory::LogDirectory;
@@ -17,12 +18,14 @@ pub struct Init {
     /// The log's permanent, unique name, best a URL without its scheme
     #[arg(long, value_name = "NAME")]
     origin: String,
+    #[command(flatten)]
+    hsm: Hsm,
 }
 
 impl Init {
     pub fn run(self, output: Output) -> Result<(), Failure> {
         let now = Timestamp::from_millis(clock::from_environment().now_millis());
-        let (directory, key) = LogDirectory::init(&self.dir, &self.origin, now)?;
+        let (directory, key) = LogDirectory::init(&self.dir, &self.origin, self.hsm.settings().as_ref(), now)?;
         output.success(
             json!({ "origin": self.origin, "vkey": key.to_string() }),
             format!(

@@ -5,15 +5,22 @@ mod append;
 mod audit;
 mod common;
 mod demo;
+mod erase;
 mod event_file;
 mod export;
 mod fork;
 mod guard;
 mod init;
+mod keys;
 mod monitor;
 mod output;
+mod questions;
+mod report;
 mod serve;
 mod signals;
+mod signer;
+mod snapshot;
+mod token;
 mod verify;
 mod witness;
 
@@ -54,6 +61,9 @@ enum Command {
     Append(append::Append),
     Export(export::Export),
     Verify(verify::Verify),
+    Report(report::Report),
+    Snapshot(snapshot::Snapshot),
+    Erase(erase::Erase),
     Audit(audit::Audit),
     #[command(subcommand)]
     Witness(witness::Witness),
@@ -62,6 +72,11 @@ enum Command {
     Monitor(monitor::Monitor),
     #[command(subcommand)]
     Fork(fork::Fork),
+    #[command(subcommand)]
+    Keys(keys::Keys),
+    #[command(subcommand)]
+    Token(token::Token),
+    Signer(signer::Signer),
     #[command(subcommand)]
     Guard(guard::Guard),
 }
@@ -95,6 +110,12 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
         Command::Anchor(command) => command.run(output),
         Command::Monitor(command) => command.run(output),
         Command::Fork(command) => command.run(output),
+        Command::Report(command) => command.run(output),
+        Command::Snapshot(command) => command.run(output),
+        Command::Erase(command) => command.run(output),
+        Command::Keys(command) => command.run(output),
+        Command::Token(command) => command.run(output),
+        Command::Signer(command) => command.run(output),
         Command::Guard(command) => command.run(output),
     }
 }

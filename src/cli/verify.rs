@@ -1,12 +1,11 @@
 use std::path::PathBuf;
 
-use super::common::{Chain, Quiet, Token};
 use super::output::{Output, verdict};
-use crate::evidence::{Location, Verified, Verifier};
-use crate::record::StreamName;
+use super::questions::Questions;
+
 use crate::server::directory::read_policy;
 use crate::support::files;
-use crate::support::text::{counted, lenient_hex};
+use crate::support::text::lenient_hex;
 use crate::tlog::{Hash, Hex};
 use crate::verdict::Failure;
 
@@ -16,6 +15,7 @@ use crate::verdict::Failure;
 Examples:
   moorlog verify evidence.zip --policy policy.txt --stream agent-7
   moorlog verify evidence.zip --policy policy.txt --with-chain --rpc https://mainnet.base.org
+  moorlog verify evidence.zip --policy policy.txt --complete --at 2026-06-15
   moorlog verify contract.pdf.tlog-proof --file contract.pdf --policy policy.txt")]
 pub struct Verify {
     /// The evidence
@@ -23,9 +23,6 @@ pub struct Verify {
     /// The log's policy, from a source that you trust
     #[arg(long, value_name = "FILE")]
     policy: PathBuf,
-    /// Fail unless the evidence is of this stream
-    #[arg(long)]
-    stream: Option<StreamName>,
     /// The digest that a proof is for
     #[arg(long, value_name = "HEX", value_parser = digest, conflicts_with = "file")]
     digest: Option<Hash>,
@@ -33,42 +30,21 @@ pub struct Verify {
     #[arg(long, value_name = "PATH")]
     file: Option<PathBuf>,
     #[command(flatten)]
-    chain: Chain,
-    /// Fetch from this log the proofs that reach anchors newer than the evidence
-    #[arg(long, value_name = "URL", requires = "with_chain", value_parser = Quiet::<Location>::new())]
-    log: Option<Location>,
-    #[command(flatten)]
-    token: Token,
+    questions: Questions,
 }
 
 impl Verify {
     pub fn run(self, output: Output) -> Result<(), Failure> {
-        let mut verifier = Verifier::new(read_policy(&self.policy)?);
-        if let Some(stream) = self.stream {
-            verifier = verifier.stream(stream);
-        }
+        let mut verifier = self.questions.verifier(read_policy(&self.policy)?)?;
         if let Some(digest) = self.file.as_deref().map(files::sha256).transpose()?.map(Hex).or(self.digest) {
             verifier = verifier.digest(digest);
         }
-        if let Some(options) = self.chain.options()? {
-            verifier = verifier.with_chain(options);
-        }
-        if let Some(log) = self.log {
-            verifier = verifier.with_log(log, self.token.read()?);
-        }
         let verified = verifier.verify_path(&self.path)?;
-        output.success(&verified, verdict(&headline(&verified), &verified.findings));
+        let snapshot =
+            verified.snapshot.as_ref().map(|snapshot| format!("\n\n{}", super::snapshot::describe(snapshot)));
+        output.success(&verified, verdict(&(verified.headline() + &snapshot.unwrap_or_default()), &verified.findings));
         Ok(())
     }
-}
-
-fn headline(verified: &Verified) -> String {
-    let subject = match &verified.stream {
-        Some(summary) if verified.kind == "event" => format!("event {} of stream {}", summary.head.seq, summary.stream),
-        Some(summary) => format!("{} of stream {}", counted(summary.events, "event"), summary.stream),
-        None => format!("the digest at entry {}", verified.index),
-    };
-    format!("{subject} in the log {}", verified.witnessed.log)
 }
 
 fn digest(text: &str) -> Result<Hash, &'static str> {

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::common::Quiet;
+use super::common::{Hsm, Quiet};
 use super::output::Output;
 use super::serve::{announce, listen_address};
 use super::signals::stop_on_signal;
 use crate::record::Timestamp;
 use crate::server::settings::Span;
 use crate::server::{self, HttpServer};
+use crate::signer::HsmSettings;
+use crate::support::clock;
 use crate::support::http::Url;
-use crate::support::{clock, random};
-use crate::tlog::key::{KeyType, SignerKey, VerifierKey};
+use crate::tlog::key::{KeyType, VerifierKey, check_name};
 use crate::verdict::{Code, Failure};
 use crate::witness::{self, WitnessDirectory};
 
@@ -28,8 +29,10 @@ pub enum Witness {
         #[arg(long)]
         name: String,
         /// Also cosign with a post-quantum ML-DSA-44 key, which is printed second
-        #[arg(long)]
+        #[arg(long, conflicts_with = "hsm_module")]
         ml_dsa: bool,
+        #[command(flatten)]
+        hsm: Hsm,
     },
     /// Follow a log, or trust one more key for it. This works while the witness runs
     AddLog {
@@ -71,8 +74,9 @@ pub enum Witness {
 impl Witness {
     pub fn run(self, output: Output) -> Result<(), Failure> {
         match self {
-            Self::Init { dir, name, ml_dsa } => {
-                let vkeys: Vec<_> = create(&dir, &name, ml_dsa)?.iter().map(ToString::to_string).collect();
+            Self::Init { dir, name, ml_dsa, hsm } => {
+                let vkeys: Vec<_> =
+                    create(&dir, &name, ml_dsa, hsm.settings().as_ref())?.iter().map(ToString::to_string).collect();
                 output.success(json!({ "vkeys": vkeys }), vkeys.join("\n"));
             }
             Self::AddLog { dir, vkey, origin } => {
@@ -112,12 +116,16 @@ impl Witness {
     }
 }
 
-pub fn create(directory: &Path, name: &str, ml_dsa: bool) -> Result<Vec<VerifierKey>, Failure> {
-    let types = [KeyType::Ed25519Cosignature].into_iter().chain(ml_dsa.then_some(KeyType::MlDsa44Cosignature));
-    let keys: Result<Vec<_>, _> = types.map(|key_type| SignerKey::from_seed(name, key_type, random::bytes())).collect();
-    let keys = keys.map_err(|error| Code::USAGE.because(error).within("--name"))?;
-    WitnessDirectory::create(directory, &keys)?;
-    Ok(keys.iter().map(|key| key.verifier().clone()).collect())
+pub fn create(
+    directory: &Path,
+    name: &str,
+    ml_dsa: bool,
+    hsm: Option<&HsmSettings>,
+) -> Result<Vec<VerifierKey>, Failure> {
+    check_name(name).map_err(|error| Code::USAGE.because(error).within("--name"))?;
+    let types: Vec<_> =
+        [KeyType::Ed25519Cosignature].into_iter().chain(ml_dsa.then_some(KeyType::MlDsa44Cosignature)).collect();
+    Ok(WitnessDirectory::create(directory, name, &types, hsm)?.1)
 }
 
 pub fn start(directory: &Path, listen: SocketAddr) -> Result<(Arc<witness::Witness>, HttpServer), Failure> {

@@ -20,10 +20,12 @@ use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
 use crate::anchor::postings::AnchorPage;
-pub use crate::evidence::export::Exported;
+pub use crate::evidence::export::{ExportOptions, Exported};
 use crate::log::remote::{self, Location, RemoteLog};
+use crate::record::Timestamp;
 use crate::record::cut::Cut;
 use crate::record::event::Event;
+use crate::record::snapshot::Snapshot;
 use crate::record::submission::{NewEvent, Submission};
 use crate::record::{StreamName, json};
 use crate::support::http::{Endpoint, Reply};
@@ -114,17 +116,31 @@ impl Client {
 
     /// Every event of a stream, oldest first, fetched a page at a time.
     pub fn events<'a>(&'a self, stream: &'a StreamName) -> impl Iterator<Item = Result<Event, Failure>> + 'a {
-        self.reader.events(stream)
+        self.reader.events(stream, 0, "")
+    }
+
+    /// A stream's state at one time, or now, on the log's word.
+    pub fn snapshot(&self, stream: &StreamName, at: Option<Timestamp>) -> Result<Snapshot, Failure> {
+        self.query(&format!("v1/streams/{stream}/snapshot{}", at.map(|at| format!("?at={at}")).unwrap_or_default()))
     }
 
     /// Writes a stream's evidence package: a zip if the path ends in `.zip`, or else a directory.
-    pub fn export(&self, stream: &StreamName, destination: &Path) -> Result<Exported, Failure> {
-        crate::evidence::export::export(&self.reader, stream, destination)
+    pub fn export(
+        &self,
+        stream: &StreamName,
+        options: &ExportOptions,
+        destination: &Path,
+    ) -> Result<Exported, Failure> {
+        crate::evidence::export::export(&self.reader, stream, options, destination)
     }
 
     /// Not retried, since each call pays for an anchor.
     pub(crate) fn cut(&self) -> Result<Cut, Failure> {
         self.command("v1/anchors", &())
+    }
+
+    pub(crate) fn query<T: DeserializeOwned>(&self, path: &str) -> Result<T, Failure> {
+        self.reader.json(path)
     }
 
     /// Posts JSON once, and reads the JSON answer.
@@ -147,11 +163,12 @@ impl Client {
     fn post(&self, path: &str, content_type: &str, body: &str) -> Result<Reply, Failure> {
         let mut pauses = RETRY_PAUSES.into_iter();
         loop {
-            let failure = match self.server.post(path, content_type, body.as_bytes(), MAX_REPLY_BYTES) {
-                Ok(reply) if matches!(reply.status, 200 | 202) => return Ok(reply),
-                Ok(reply) => remote::refusal(&self.server, &reply),
-                Err(error) => error.into(),
-            };
+            let failure =
+                match remote::patiently(|| self.server.post(path, content_type, body.as_bytes(), MAX_REPLY_BYTES)) {
+                    Ok(reply) if matches!(reply.status, 200 | 202) => return Ok(reply),
+                    Ok(reply) => remote::refusal(&self.server, &reply),
+                    Err(error) => error.into(),
+                };
             match pauses.next() {
                 Some(pause) if failure.code == Code::UNREACHABLE => std::thread::sleep(pause),
                 _ => return Err(failure),

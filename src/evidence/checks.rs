@@ -3,6 +3,7 @@
 use super::Verifier;
 use super::verified::{StreamSummary, Verified, Witnessed};
 use crate::anchor::crosscheck::CrossCheck;
+use crate::record::Timestamp;
 use crate::record::event::Event;
 use crate::record::keys::{KeyHistory, check_log_signed};
 use crate::record::statement::Statement;
@@ -81,9 +82,9 @@ impl<'a> Checks<'a> {
     }
 
     /// Asks for an anchor over an event that is the subject of the evidence.
-    pub fn require_anchor(&mut self, event: &Event) {
+    pub fn require_anchor(&mut self, seq: u64, index: u64, recorded_at: Timestamp) {
         if let Some(chain) = self.chain() {
-            chain.require_cover(event.header.index, Some((event.header.seq, event.header.recorded_at)));
+            chain.require_cover(index, Some((seq, recorded_at)));
         }
     }
 
@@ -96,7 +97,7 @@ impl<'a> Checks<'a> {
             Subject::Digest { digest, index } => ("digest", None, Some(digest), index),
         };
         match (&stream, digest) {
-            (Some(summary), _) => describe_events(summary, kind == "package", &mut findings),
+            (Some(summary), _) => describe_events(summary, kind == "package", self.verifier.complete, &mut findings),
             (_, Some(digest)) => {
                 findings.prove("inclusion", format!("The digest {digest} is entry {index} of the checkpoint's tree."));
             }
@@ -116,7 +117,24 @@ impl<'a> Checks<'a> {
                 findings.leave("statement", "The checkpoint's chained statement, which a single proof does not carry.");
             }
         }
-        let anchor = self.chain.map(|chain| chain?.finish(self.statement.as_ref(), &mut findings)).transpose()?;
+        let confirmed = self.chain.map(|chain| chain?.finish(self.statement.as_ref(), &mut findings)).transpose()?;
+        let (anchors, anchored_until) =
+            confirmed.map_or((Vec::new(), None), |confirmed| (confirmed.covering, confirmed.complete_until));
+        let (anchor, complete) = (anchors.last().cloned(), self.verifier.complete);
+        let complete_as_of =
+            self.checkpoint.current_at().map(Timestamp::from_seconds).max(anchored_until).filter(|_| complete);
+        if let Some(time) = complete_as_of {
+            findings.prove(
+                "freshness",
+                format!("The witnesses or an anchor vouch that this checkpoint was current at {time}."),
+            );
+            findings.leave("later_events", format!("Anything that the log took in after {time}."));
+        } else if complete {
+            findings.leave(
+                "freshness",
+                "How old this checkpoint is: no witness or anchor dates it, so the stream may have grown since.",
+            );
+        }
         match &anchor {
             Some(anchor) if stream.is_some() => findings.prove("chain", format!("All of it existed by {anchor}, and no recorded time contradicts an anchor.")),
             Some(anchor) => findings.prove("chain", format!("It existed by {anchor}.")),
@@ -125,15 +143,28 @@ impl<'a> Checks<'a> {
         if stream.is_some() {
             findings.leave("truth", "That what was recorded is true. occurredAt is the writer's word, and the exact recordedAt is the operator's.");
         }
-        Ok(Verified { kind, witnessed, stream, digest, index, anchor, findings })
+        Ok(Verified {
+            kind,
+            witnessed,
+            stream,
+            digest,
+            index,
+            anchor,
+            anchors,
+            complete,
+            complete_as_of,
+            snapshot: None,
+            sections: Vec::new(),
+            findings,
+        })
     }
 }
 
-fn describe_events(summary: &StreamSummary, is_chained: bool, findings: &mut Findings) {
-    let StreamSummary { stream, events, withheld, first, head } = summary;
-    let each = if *events == 1 { "The event" } else { "Each event" };
-    if withheld < events {
-        findings.prove("payloads", format!("No payload was changed ({} checked).", events - withheld));
+fn describe_events(summary: &StreamSummary, is_chained: bool, is_complete: bool, findings: &mut Findings) {
+    let StreamSummary { stream, range, events, erased, withheld, first, head } = summary;
+    let each = if first == head { "The event" } else { "Each event" };
+    if erased + withheld < *events {
+        findings.prove("payloads", format!("No payload was changed ({} checked).", events - erased - withheld));
     }
     findings.prove(
         "signatures",
@@ -151,11 +182,26 @@ fn describe_events(summary: &StreamSummary, is_chained: bool, findings: &mut Fin
         );
     }
     findings.prove("inclusion", format!("{each} is in the checkpoint's tree."));
+    if let Some(range) = range {
+        let end = if range.ends_before(head.recorded_at) {
+            "an event after it shows where it ends"
+        } else {
+            "it runs to the last event shown"
+        };
+        findings.prove("range", format!("No event is missing from the start of the period {range}, and {end}."));
+    }
+    if *erased > 0 {
+        findings.prove("erased", format!("The stream records the erasure of {}.", counted(*erased, "missing payload")));
+    }
     if *withheld > 0 {
         findings.leave(
             "withheld",
             format!("The content of {}, withheld from this evidence.", counted(*withheld, "payload")),
         );
     }
-    findings.leave("completeness", "Completeness: that the log holds no later event, second version of an event, or key revocation that was left out.");
+    if is_complete {
+        findings.prove("completeness", "Among all the checkpoint's entries, each of these events and key manifests stands once, and none was left out.");
+    } else {
+        findings.leave("completeness", "Completeness: that the log holds no later event, second version of an event, or key revocation that was left out. For a package, add --complete.");
+    }
 }

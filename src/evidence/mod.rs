@@ -12,15 +12,19 @@
 //! # Ok::<(), Box<dyn std::error::Error>>(())
 //! ```
 
+pub(crate) mod application;
 mod checks;
+mod complete;
 pub(crate) mod export;
 mod package;
+pub(crate) mod report;
 pub(crate) mod side;
 mod single;
 mod stream;
 mod verified;
 mod verifier;
 
+pub use application::Section;
 pub use verified::{Cosigner, EventMark, StreamSummary, Verified, Witnessed};
 pub use verifier::Verifier;
 

@@ -4,7 +4,8 @@ use serde::Deserialize;
 use serde_json::value::RawValue;
 
 use super::checks::{Checks, Subject};
-use super::stream::{check_stream, extend};
+use super::stream::check_stream;
+use super::verified::{EventMark, StreamSummary};
 use super::{Verified, Verifier};
 use crate::record::StreamName;
 use crate::record::event::Event;
@@ -112,10 +113,17 @@ fn verify_event(event: &Event, proof: &TlogProof, verifier: &Verifier) -> Result
     check().map_err(|failure| {
         Failure { seq: Some(header.seq), ..failure }.at_index(header.index).within(format!("event {}", header.seq))
     })?;
-    checks.require_anchor(event);
-    let mut summary = None;
-    extend(&mut summary, event);
-    checks.conclude(Subject::Event(summary.expect("one event was just added")))
+    checks.require_anchor(header.seq, header.index, header.recorded_at);
+    let (mark, withheld) = (EventMark::of(event), u64::from(event.content.is_none()));
+    checks.conclude(Subject::Event(StreamSummary {
+        stream: header.stream.clone(),
+        range: None,
+        events: 1,
+        erased: 0,
+        withheld,
+        first: mark,
+        head: mark,
+    }))
 }
 
 fn accept_manifest(extra: &[u8], checks: &mut Checks<'_>) -> Result<(), Failure> {

@@ -4,9 +4,9 @@ use rayon::prelude::*;
 
 use super::checks::Checks;
 use super::package::{Line, Lines, ProofLine};
-use super::verified::{EventMark, StreamSummary};
+use super::verified::EventMark;
 use crate::record::event::Event;
-use crate::record::{StreamName, json};
+use crate::record::{Period, StreamName, json};
 use crate::tlog::Hash;
 use crate::tlog::sparse::SparseChecker;
 use crate::verdict::{Code, Failure};
@@ -15,46 +15,55 @@ use crate::verdict::{Code, Failure};
 const CHUNK_LINES: usize = 2048;
 const CHUNK_BYTES: usize = 8 << 20;
 
+/// The events that a file held.
+pub(super) struct Span {
+    pub stream: StreamName,
+    pub first: EventMark,
+    pub head: EventMark,
+}
+
+type Accept<'a, 'b> = &'b mut dyn FnMut(&Event, &SparseChecker, &mut Checks<'a>) -> Result<(), Failure>;
+
 /// Checks every event and its proof, and hands each good one to `accept`. Gives `None` if there is no event.
+/// The first may have any `seq` if it is from before `range`.
 pub(super) fn walk<'a>(
     events: &mut Lines<'_>,
     proofs: &mut Lines<'_>,
     stream: Option<&StreamName>,
+    range: Period,
     checks: &mut Checks<'a>,
-    mut accept: impl FnMut(&Event, &mut Checks<'a>) -> Result<(), Failure>,
-) -> Result<Option<StreamSummary>, Failure> {
+    accept: Accept<'a, '_>,
+) -> Result<Option<Span>, Failure> {
     let mut path = SparseChecker::new(checks.checkpoint.tree());
-    let mut summary: Option<StreamSummary> = None;
-    loop {
-        let lines = events.chunk(CHUNK_LINES, CHUNK_BYTES)?;
-        if lines.is_empty() {
-            break;
-        }
+    let mut span: Option<Span> = None;
+    let due = |span: Option<&Span>| span.map_or(0, |span| span.head.seq.saturating_add(1));
+    while let lines @ [_, ..] = events.chunk(CHUNK_LINES, CHUNK_BYTES)?.as_slice() {
         let examined: Vec<_> = lines.par_iter().map(|line| examine(line, checks)).collect();
         for (line, outcome) in lines.iter().zip(examined) {
-            let seq = summary.as_ref().map_or(0, |summary| summary.head.seq + 1);
+            let seq = due(span.as_ref());
+            let mut check = |event: &Event| {
+                check_link(event, span.as_ref(), stream, range)?;
+                checks.check_placed(&mut path, event, &next_proof(proofs)?)?;
+                accept(event, &path, checks)
+            };
+            let is_unnumbered = span.is_none() && range.from.is_some();
+            let place = || {
+                format!(
+                    "{} ({} line {})",
+                    if is_unnumbered { "the first event".into() } else { format!("event {seq}") },
+                    events.name(),
+                    line.number
+                )
+            };
             let event = outcome
-                .and_then(|event| {
-                    let mut check = || {
-                        check_link(&event, summary.as_ref(), stream)?;
-                        checks.check_placed(&mut path, &event, &next_proof(proofs)?)?;
-                        accept(&event, checks)
-                    };
-                    check().map_err(|failure| blame_entry(failure, &event))?;
-                    Ok(event)
-                })
-                .map_err(|failure| {
-                    Failure { seq: Some(seq), ..failure }.within(format!(
-                        "event {seq} ({} line {})",
-                        events.name(),
-                        line.number
-                    ))
-                })?;
-            extend(&mut summary, &event);
+                .and_then(|event| check(&event).map_err(|failure| blame_entry(failure, &event)).map(|()| event))
+                .map_err(|failure| Failure { seq: Some(seq), ..failure }.within(place()))?;
+            let mark = EventMark::of(&event);
+            span.get_or_insert(Span { stream: event.header.stream, first: mark, head: mark }).head = mark;
         }
     }
     if proofs.next()?.is_some() {
-        let seq = summary.map_or(0, |summary| summary.head.seq + 1);
+        let seq = due(span.as_ref());
         let failure = Code::SEQUENCE.because(format!(
             "event {seq} is missing from {}, though {} has its proof",
             events.name(),
@@ -62,21 +71,7 @@ pub(super) fn walk<'a>(
         ));
         return Err(Failure { seq: Some(seq), ..failure });
     }
-    Ok(summary)
-}
-
-pub(super) fn extend(summary: &mut Option<StreamSummary>, event: &Event) {
-    let mark = EventMark::of(event);
-    let summary = summary.get_or_insert_with(|| StreamSummary {
-        stream: event.header.stream.clone(),
-        events: 0,
-        withheld: 0,
-        first: mark,
-        head: mark,
-    });
-    summary.events += 1;
-    summary.withheld += u64::from(event.content.is_none());
-    summary.head = mark;
+    Ok(span)
 }
 
 pub(super) fn check_stream(event: &Event, expected: Option<&StreamName>) -> Result<(), Failure> {
@@ -98,10 +93,13 @@ fn blame_entry(failure: Failure, event: &Event) -> Failure {
     if failure.code == Code::SEQUENCE { failure } else { failure.at_index(event.header.index) }
 }
 
-fn check_link(event: &Event, before: Option<&StreamSummary>, stream: Option<&StreamName>) -> Result<(), Failure> {
-    let (header, previous) = (&event.header, before.map(|summary| summary.head));
-    check_stream(event, stream.or(before.map(|summary| &summary.stream)))?;
-    let seq = previous.map_or(0, |previous| previous.seq + 1);
+fn check_link(event: &Event, before: Option<&Span>, stream: Option<&StreamName>, range: Period) -> Result<(), Failure> {
+    let (header, previous) = (&event.header, before.map(|span| span.head));
+    check_stream(event, stream.or(before.map(|span| &span.stream)))?;
+    if previous.is_none() && header.seq > 0 && range.starts_after(header.recorded_at) {
+        return Ok(());
+    }
+    let seq = previous.map_or(0, |previous| previous.seq.saturating_add(1));
     Code::SEQUENCE.require(header.seq == seq, || {
         format!("it is missing or out of order: event {} stands in its place", header.seq)
     })?;

@@ -2,9 +2,11 @@
 
 use serde::Serialize;
 
+use super::Section;
 use crate::anchor::reader::LocatedAnchor;
 use crate::record::event::Event;
-use crate::record::{StreamName, Timestamp};
+use crate::record::snapshot::Snapshot;
+use crate::record::{Period, StreamName, Timestamp};
 use crate::support::text::{counted, excerpt};
 use crate::tlog::Hash;
 use crate::tlog::merkle::TreeHead;
@@ -32,6 +34,20 @@ pub struct Verified {
     /// The anchor by which it all existed, if the chain was checked.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub anchor: Option<LocatedAnchor>,
+    /// Each anchor that is the first over some event, for reports.
+    #[serde(skip)]
+    pub(super) anchors: Vec<LocatedAnchor>,
+    /// Whether it was proven that the checkpoint holds nothing that the package leaves out.
+    pub complete: bool,
+    /// The time as of which that holds, by the witnesses or an anchor.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub complete_as_of: Option<Timestamp>,
+    /// The stream's state, if it was asked for.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub snapshot: Option<Snapshot>,
+    /// What an application of the log has to add.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub sections: Vec<Section>,
     /// What was proven, and what was not checked.
     #[serde(flatten)]
     pub findings: Findings,
@@ -69,13 +85,18 @@ pub struct Cosigner {
 pub struct StreamSummary {
     /// Their stream.
     pub stream: StreamName,
-    /// How many there are.
+    /// The period that was asked for, or that the package is of.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range: Option<Period>,
+    /// How many events lie in it.
     pub events: u64,
-    /// How many of them lack their payload.
+    /// How many of those lack their payload, with an erasure that accounts for it.
+    pub erased: u64,
+    /// How many lack it without one.
     pub withheld: u64,
-    /// The first.
+    /// The first event of the evidence, which may lie before the period.
     pub first: EventMark,
-    /// The last.
+    /// The last, which may lie after it.
     pub head: EventMark,
 }
 
@@ -92,6 +113,45 @@ pub struct EventMark {
     pub hash: Hash,
     /// When the log says that it was recorded.
     pub recorded_at: Timestamp,
+}
+
+impl Verified {
+    /// What passed, in a phrase.
+    pub fn headline(&self) -> String {
+        let subject = match &self.stream {
+            Some(summary) if self.kind == "event" => format!("event {} of stream {}", summary.head.seq, summary.stream),
+            Some(summary) => format!(
+                "{} of stream {}{}",
+                counted(summary.events, "event"),
+                summary.stream,
+                summary.range.map(|range| format!(" {range}")).unwrap_or_default()
+            ),
+            None => format!("the digest at entry {}", self.index),
+        };
+        let completeness = match (self.complete, self.complete_as_of) {
+            (true, Some(time)) => format!(", complete as of {time}"),
+            (true, None) => ", complete up to a checkpoint of unproven age".into(),
+            (false, _) => String::new(),
+        };
+        format!("{subject} in the log {}{completeness}", self.witnessed.log)
+    }
+
+    pub(super) fn describe_snapshot(&mut self) {
+        let Some(snapshot) = &self.snapshot else { return };
+        self.findings.prove(
+            "snapshot",
+            format!("The state at {} follows from the signed effects of these events.", snapshot.at),
+        );
+        if !snapshot.unavailable.is_empty() {
+            self.findings.leave(
+                "unavailable",
+                format!(
+                    "The value of {} in that state, whose payload is gone.",
+                    counted(snapshot.unavailable.len() as u64, "key")
+                ),
+            );
+        }
+    }
 }
 
 impl EventMark {

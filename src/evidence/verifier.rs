@@ -2,13 +2,14 @@
 
 use std::path::Path;
 
+use super::application::Application;
 use super::package::{self, Package};
 use super::{Verified, single};
 use crate::anchor::reader::ChainOptions;
 use crate::log::remote::{Location, RemoteLog};
-use crate::record::StreamName;
 use crate::record::equivocation::{self, ForkProof};
 use crate::record::event::MAX_EVENT_BYTES;
+use crate::record::{Period, StreamName, Timestamp};
 use crate::support::files;
 use crate::tlog::policy::Policy;
 use crate::tlog::{Hash, proof};
@@ -24,12 +25,26 @@ pub struct Verifier {
     pub(super) digest: Option<Hash>,
     pub(super) chain: Option<ChainOptions>,
     pub(super) log: Option<RemoteLog>,
+    pub(super) complete: bool,
+    pub(super) at: Option<Timestamp>,
+    pub(super) period: Period,
+    pub(crate) application: Option<Application>,
 }
 
 impl Verifier {
     /// A verifier that works offline.
     pub fn new(policy: Policy) -> Self {
-        Self { policy, stream: None, digest: None, chain: None, log: None }
+        Self {
+            policy,
+            stream: None,
+            digest: None,
+            chain: None,
+            log: None,
+            complete: false,
+            at: None,
+            period: Period::default(),
+            application: None,
+        }
     }
 
     /// Requires the evidence to be of this stream.
@@ -42,6 +57,24 @@ impl Verifier {
     #[must_use]
     pub fn digest(self, digest: Hash) -> Self {
         Self { digest: Some(digest), ..self }
+    }
+
+    /// Also proves that a package leaves no event out, from its own entries or those of [`Self::with_log`].
+    #[must_use]
+    pub fn complete(self) -> Self {
+        Self { complete: true, ..self }
+    }
+
+    /// Also recomputes the state of a package's stream at this time.
+    #[must_use]
+    pub fn snapshot_at(self, time: Timestamp) -> Self {
+        Self { at: Some(time), ..self }
+    }
+
+    /// Asks about the events of a package that were recorded in this period. The others are checked too.
+    #[must_use]
+    pub fn during(self, period: Period) -> Self {
+        Self { period, ..self }
     }
 
     /// Also checks the evidence against the contracts that the policy pins.
@@ -59,7 +92,7 @@ impl Verifier {
     /// Verifies a package (a directory or a zip), the saved reply to one write, or a tlog-proof.
     pub fn verify_path(&self, path: &Path) -> Result<Verified, Failure> {
         match Package::open(path)? {
-            Some(package) => package::verify(&package, self),
+            Some(package) => Ok(package::verify(&package, self, &mut |_, _| Ok(()))?.0),
             None => self
                 .verify_text(&files::read_text(path, MAX_TEXT_BYTES)?)
                 .map_err(|failure| failure.within(path.display())),
@@ -78,6 +111,10 @@ impl Verifier {
 
     /// Verifies the reply to one write, or a tlog-proof. A valid fork proof fails with [`Code::FORK`].
     pub fn verify_text(&self, text: &str) -> Result<Verified, Failure> {
+        Code::USAGE.require(
+            !self.complete && self.at.is_none() && self.period.is_all_time(),
+            || "--complete, --at, --from and --to need a package; see `moorlog export`",
+        )?;
         match text.trim_start() {
             start if start.starts_with('{') && is_fork_proof(text) => Err(self.judge_fork(text)),
             start if start.starts_with('{') => single::verify_reply(text, self),

@@ -20,7 +20,7 @@ pub enum OpenError {
     EmptyStore,
     #[error("the store has format version {0}, which this release does not know; upgrade moorlog")]
     NewerFormat(String),
-    #[error("the store belongs to the log key {0}, not to the key in keys/log.key")]
+    #[error("the store belongs to the log key {0}, not to the signer's")]
     OtherKey(String),
     #[error("the policy does not list this log's key; add the line `log {0}`")]
     NotInPolicy(String),
@@ -48,6 +48,12 @@ pub enum WriteError {
     /// The commit was under way.
     #[error("the write may or may not have been stored ({0}); send it again with the same id once the log is back")]
     Unknown(String),
+}
+
+impl From<StoreError> for WriteError {
+    fn from(error: StoreError) -> Self {
+        Self::Stopped(error.to_string())
+    }
 }
 
 /// A fault after which the stored state is unknown, so that the log stops writing.

@@ -8,7 +8,7 @@ use crate::record::event::{Content, Event, Header};
 use crate::record::json::Canonical;
 use crate::record::submission::{NewEvent, Submission};
 use crate::record::{StreamName, Timestamp, V1};
-use crate::signer::EventSigner;
+use crate::signer::{Signer, SignerError};
 use crate::store::{Row, StoreError};
 use crate::support::random;
 use crate::tlog::prove::Subtrees;
@@ -165,10 +165,18 @@ impl Group {
     }
 
     /// Signs the events, and gives the entries and rows to commit.
-    pub fn finish(mut self, signer: &EventSigner) -> (Vec<Vec<u8>>, Vec<Row>) {
-        signer.sign_all(&mut self.events);
-        let digests = self.digests.iter().map(|(digest, index)| Tables::digest_row(digest, *index));
-        (self.entries, digests.chain(self.events.iter().flat_map(Tables::event_rows)).collect())
+    pub fn finish(self, signer: &dyn Signer, key_id: &str) -> Result<(Vec<Vec<u8>>, Vec<Row>), SignerError> {
+        let hashes: Vec<_> = self.events.iter().map(|event| event.hash).collect();
+        let signatures = if hashes.is_empty() { Vec::new() } else { signer.sign_events(key_id, &hashes)? };
+        let events = self
+            .events
+            .into_iter()
+            .zip(signatures)
+            .flat_map(|(event, signature)| Tables::event_rows(Event { signature, ..event }));
+        Ok((
+            self.entries,
+            self.digests.iter().map(|(digest, index)| Tables::digest_row(digest, *index)).chain(events).collect(),
+        ))
     }
 
     fn stage_digest(&mut self, digest: Hash, context: &Context<'_>) -> Result<Placed, StoreError> {
@@ -228,7 +236,7 @@ impl Group {
 impl Context<'_> {
     /// What follows a stream's last committed event.
     pub fn link(&self, stream: &StreamName) -> Result<Link, StoreError> {
-        let last = self.tables.last_event(stream)?;
+        let last = self.tables.last_header(stream)?;
         last.map_or(Ok(Link::FIRST), |last| self.check_event(&last).map(|()| Link::after(&last)))
     }
 

@@ -2,7 +2,9 @@
 
 pub mod audit;
 mod create;
+mod erasure;
 mod error;
+mod event_keys;
 mod group;
 mod health;
 pub mod mirror;
@@ -19,7 +21,6 @@ mod timekeeper;
 pub mod view;
 mod writer;
 
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::mpsc::{self, SyncSender, TrySendError};
 use std::thread::JoinHandle;
@@ -34,16 +35,17 @@ pub use self::error::{OpenError, WriteError};
 pub use self::group::{Placed, Prepared};
 use self::health::Health;
 pub use self::publisher::{Publisher, SignedCheckpoint};
-use self::sequencer::{Command, Sequencer};
+use self::sequencer::{Command, Reply, Sequencer};
 use self::tables::Tables;
 use self::timekeeper::Timekeeper;
 use self::writer::Writer;
-use crate::record::StreamName;
+
 use crate::record::cut::Cut;
-use crate::record::event::Event;
-use crate::record::keys::KeyManifest;
-use crate::signer::{CheckpointSigner, KeyFiles};
-use crate::store::{Store, StoreError};
+
+pub use self::erasure::Selection;
+use self::event_keys::{EventKeys, Manifests};
+use crate::signer::Signer;
+use crate::store::Store;
 use crate::support::clock::Clock;
 use crate::tlog::policy::Policy;
 
@@ -57,6 +59,8 @@ pub struct Options {
     pub max_clock_jump: Duration,
     /// How far past the last checkpoint the clock may be at start. `None` once the operator has confirmed it.
     pub max_downtime: Option<Duration>,
+    /// How long one key signs events.
+    pub rotate_after: Duration,
     pub clock: Arc<dyn Clock>,
 }
 
@@ -64,7 +68,7 @@ pub struct Log {
     pub origin: String,
     pub tables: Arc<Tables>,
     pub publisher: Arc<Publisher>,
-    manifests: Vec<Event>,
+    manifests: Manifests,
     health: Arc<Health>,
     queue: SyncSender<Command>,
     sequencer: Mutex<Option<JoinHandle<()>>>,
@@ -74,37 +78,27 @@ impl Log {
     /// Compares the store with the guard, finishes a commit that was never signed, and starts sequencing.
     pub fn open(
         store: Arc<dyn Store>,
-        keys: &KeyFiles,
-        guard: &Path,
+        signer: Arc<dyn Signer>,
         policy: Policy,
         options: &Options,
     ) -> Result<Self, OpenError> {
-        let log_key = keys.log_key()?;
-        let tables = Arc::new(Tables::open(store, log_key.verifier())?);
-        let origin = log_key.verifier().name().to_owned();
-        if !policy.log_keys(&origin).any(|key| key.public_bytes() == log_key.verifier().public_bytes()) {
-            return Err(OpenError::NotInPolicy(log_key.verifier().to_string()));
+        let log_key = signer.log_key();
+        let (tables, origin) = (Arc::new(Tables::open(store, log_key)?), log_key.name().to_owned());
+        if !policy.log_keys(&origin).any(|key| key.public_bytes() == log_key.public_bytes()) {
+            return Err(OpenError::NotInPolicy(log_key.to_string()));
         }
-        let (writer, head) = Writer::recover(tables.clone(), CheckpointSigner::open(log_key, guard)?)?;
+        let (writer, head) = Writer::recover(tables.clone(), signer)?;
         let timekeeper = Timekeeper::start(options, head.statement.issued_at)?;
 
-        let manifests = tables.events(&StreamName::keys(), 0, usize::MAX)?;
-        let manifest = manifests.last().and_then(|event| KeyManifest::of(event).ok());
-        let current = manifest.and_then(|mut manifest| manifest.keys.pop());
-        let event_signer = keys.event_key(&current.ok_or(StoreError::Damaged("it holds no key manifest".into()))?)?;
+        let keys = EventKeys::load(&tables, &*writer.signer, options.rotate_after)?;
+        let manifests = keys.manifests.clone();
 
         let health = Arc::new(Health::default());
         health.set_quarantine(tables.quarantine()?.open);
         let publisher = Arc::new(Publisher::resume(policy, tables.clone(), health.clone(), head)?);
         let (queue, commands) = mpsc::sync_channel(QUEUE_LENGTH);
-        let sequencer = Sequencer::new(
-            writer,
-            event_signer,
-            timekeeper,
-            publisher.clone(),
-            health.clone(),
-            options.checkpoint_interval,
-        );
+        let sequencer =
+            Sequencer::new(writer, keys, timekeeper, publisher.clone(), health.clone(), options.checkpoint_interval);
         let thread = std::thread::spawn(move || sequencer.run(&commands));
         Ok(Self { origin, tables, publisher, manifests, health, queue, sequencer: Mutex::new(Some(thread)) })
     }
@@ -119,12 +113,12 @@ impl Log {
         self.ask(Command::Cut).await
     }
 
-    /// Runs a task on the sequencer's thread, with nothing staged.
-    async fn between_commits<T: Send + 'static>(
+    /// Runs a task on the sequencer's thread, with nothing staged, and blocks until it is done.
+    fn between_commits<T: Send + 'static>(
         &self,
         task: impl FnOnce(&mut Sequencer) -> Result<Result<T, WriteError>, Fatal> + Send + 'static,
     ) -> Result<T, WriteError> {
-        self.ask(|reply| {
+        let answer = self.send(|reply| {
             Command::Run(Box::new(move |sequencer| {
                 let (answer, outcome) = match task(sequencer) {
                     Ok(answer) => (answer, Ok(())),
@@ -133,21 +127,28 @@ impl Log {
                 let _ = reply.send(answer);
                 outcome
             }))
-        })
-        .await
+        })?;
+        answer.blocking_recv().map_err(|_| self.stopped())?
     }
 
-    async fn ask<T>(
+    async fn ask<T>(&self, command: impl FnOnce(Reply<T>) -> Command) -> Result<T, WriteError> {
+        self.send(command)?.await.map_err(|_| self.stopped())?
+    }
+
+    fn send<T>(
         &self,
-        command: impl FnOnce(oneshot::Sender<Result<T, WriteError>>) -> Command,
-    ) -> Result<T, WriteError> {
+        command: impl FnOnce(Reply<T>) -> Command,
+    ) -> Result<oneshot::Receiver<Result<T, WriteError>>, WriteError> {
         let (reply, answer) = oneshot::channel();
-        let stopped = || WriteError::Stopped(self.trouble().unwrap_or_default());
         match self.queue.try_send(command(reply)) {
-            Ok(()) => answer.await.map_err(|_| stopped())?,
+            Ok(()) => Ok(answer),
             Err(TrySendError::Full(_)) => Err(WriteError::Overloaded),
-            Err(TrySendError::Disconnected(_)) => Err(stopped()),
+            Err(TrySendError::Disconnected(_)) => Err(self.stopped()),
         }
+    }
+
+    fn stopped(&self) -> WriteError {
+        WriteError::Stopped(self.trouble().unwrap_or_default())
     }
 
     /// Why the log takes no writes, if it takes none.

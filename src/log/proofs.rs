@@ -1,6 +1,7 @@
 //! The tlog-proofs that the log hands out, each checked before it leaves.
 
 use super::{Log, SignedCheckpoint};
+use crate::record::keys::KeyManifest;
 use crate::record::receipt::GoverningKeys;
 use crate::store::StoreError;
 use crate::tlog::merkle::check_inclusion;
@@ -13,7 +14,8 @@ impl Log {
     /// The proof that `entry` is at `index` under a checkpoint that covers it.
     /// An event's proof carries the key manifest that governs the event.
     pub fn proof(&self, index: u64, entry: &[u8], under: &SignedCheckpoint) -> Result<String, StoreError> {
-        let last_manifest = self.manifests.iter().rfind(|manifest| manifest.header.index <= index);
+        let manifests = self.manifests.read();
+        let last_manifest = manifests.iter().rfind(|manifest| manifest.header.index <= index);
         let extra =
             match last_manifest.filter(|manifest| manifest.header.index < index && entry.len() == EVENT_ENTRY_BYTES) {
                 Some(manifest) => {
@@ -22,8 +24,14 @@ impl Log {
                 }
                 None => None,
             };
+        drop(manifests);
         let hashes = self.audit_path(index, entry, under)?;
         Ok(proof::format(extra.as_ref().map(String::as_bytes), index, &hashes, &under.record.note))
+    }
+
+    /// The newest key manifest.
+    pub fn key_manifest(&self) -> KeyManifest {
+        self.manifests.read().last().and_then(|event| KeyManifest::of(event).ok()).unwrap_or_default()
     }
 
     fn audit_path(&self, index: u64, entry: &[u8], under: &SignedCheckpoint) -> Result<Vec<Hash>, StoreError> {

@@ -18,7 +18,7 @@ impl Log {
     }
 
     /// Stops all signing, also after a restart. Says whether the log is now under quarantine.
-    pub async fn report_fork(&self, fork: Fork, now: Timestamp) -> Result<bool, WriteError> {
+    pub fn report_fork(&self, fork: Fork, now: Timestamp) -> Result<bool, WriteError> {
         self.between_commits(move |sequencer| {
             let tables = sequencer.tables();
             let mut quarantine = tables.quarantine()?;
@@ -29,11 +29,10 @@ impl Log {
             }
             Ok(Ok(quarantine.open.is_some()))
         })
-        .await
     }
 
     /// Lifts the quarantine in the commit that records why. Gives that event's `seq` in the stream `_incidents`.
-    pub async fn lift_quarantine(&self, reason: String) -> Result<u64, WriteError> {
+    pub fn lift_quarantine(&self, reason: String) -> Result<u64, WriteError> {
         let policy = self.publisher.policy().clone();
         self.between_commits(move |sequencer| {
             let (tables, size) = (sequencer.tables(), sequencer.head().size);
@@ -52,6 +51,5 @@ impl Log {
             sequencer.set_quarantine(None);
             Ok(Ok(seq))
         })
-        .await
     }
 }

@@ -15,7 +15,7 @@ use crate::record::StreamName;
 use crate::record::event::Event;
 use crate::record::statement::CheckpointRecord;
 use crate::support::files;
-use crate::support::http::{Endpoint, Reply, Url, UrlError};
+use crate::support::http::{Endpoint, HttpError, Reply, Url, UrlError};
 use crate::tlog::Hash;
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::note::MAX_NOTE_BYTES;
@@ -25,7 +25,8 @@ use crate::tlog::tiles::{self, Level, TileId};
 use crate::verdict::{Code, Failure};
 
 pub const TIMEOUT: Duration = Duration::from_mins(1);
-const MAX_JSON_BYTES: u64 = 32 << 20;
+/// Room for the largest snapshot.
+const MAX_JSON_BYTES: u64 = 96 << 20;
 const CACHED_TILES: usize = 256;
 
 /// Where a log can be read.
@@ -128,11 +129,16 @@ impl RemoteLog {
         Ok(self.json::<Page>(&format!("v1/checkpoints?from={seq}&limit=1000"))?.checkpoints)
     }
 
-    /// Every event of a stream, in order, fetched a page at a time.
-    pub fn events<'a>(&'a self, stream: &'a StreamName) -> impl Iterator<Item = Result<Event, Failure>> + 'a {
-        let mut cursor = Some("0".to_owned());
+    /// A stream's events from `seq` on, fetched a page at a time. `filters` is added to the query.
+    pub fn events<'a>(
+        &'a self,
+        stream: &'a StreamName,
+        seq: u64,
+        filters: &str,
+    ) -> impl Iterator<Item = Result<Event, Failure>> + use<'a> {
+        let (mut cursor, filters) = (Some(seq.to_string()), filters.to_owned());
         let pages = std::iter::from_fn(move || {
-            let page = self.event_page(stream, &cursor.take()?);
+            let page = self.event_page(stream, &format!("limit=1000&cursor={}{filters}", cursor.take()?));
             Some(match page {
                 Ok((events, next)) => {
                     cursor = next.filter(|_| !events.is_empty());
@@ -144,14 +150,14 @@ impl RemoteLog {
         pages.flatten()
     }
 
-    fn event_page(&self, stream: &StreamName, cursor: &str) -> Result<(Vec<Event>, Option<String>), Failure> {
+    pub fn event_page(&self, stream: &StreamName, query: &str) -> Result<(Vec<Event>, Option<String>), Failure> {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Page {
             events: Vec<Box<RawValue>>,
             next_cursor: Option<String>,
         }
-        let path = format!("v1/streams/{stream}/events?limit=1000&cursor={cursor}");
+        let path = format!("v1/streams/{stream}/events?{query}");
         let page: Page = self.json(&path)?;
         let events =
             page.events.iter().map(|event| Event::parse(event.get()).map_err(|error| self.malformed(&path, error)));
@@ -191,7 +197,7 @@ impl RemoteLog {
         match &self.source {
             Source::Directory(directory) => Ok(files::optional(files::read(&directory.join(path), limit))?),
             // An error page may be longer than a short tile.
-            Source::Server(server) => match server.get(path, limit.max(64 << 10))? {
+            Source::Server(server) => match patiently(|| server.get(path, limit.max(64 << 10)))? {
                 Reply { status: 200, body, .. } => Ok(Some(body)),
                 Reply { status: 404, .. } => Ok(None),
                 reply => Err(refusal(server, &reply)),
@@ -206,6 +212,17 @@ impl RemoteLog {
     fn malformed(&self, path: &str, problem: impl fmt::Display) -> Failure {
         Code::MALFORMED.because(format!("{self}/{path}: {problem}"))
     }
+}
+
+/// Waits out a rate limit, for up to a minute.
+pub fn patiently(request: impl Fn() -> Result<Reply, HttpError>) -> Result<Reply, HttpError> {
+    for _ in 0..60 {
+        match request()? {
+            Reply { status: 429, .. } => std::thread::sleep(Duration::from_secs(1)),
+            reply => return Ok(reply),
+        }
+    }
+    request()
 }
 
 /// Explains an answer that is not a success.

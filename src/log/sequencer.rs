@@ -9,6 +9,7 @@ use tokio::sync::oneshot;
 
 use super::WriteError;
 use super::error::Fatal;
+use super::event_keys::EventKeys;
 use super::group::{Context, Group, Placed, Prepared, PreparedEvent};
 use super::health::Health;
 use super::publisher::Publisher;
@@ -18,15 +19,16 @@ use super::writer::Writer;
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
 use crate::record::event::Event;
+use crate::record::keys::log_signer_id;
 use crate::record::quarantine::Case;
 use crate::record::statement::Statement;
-use crate::signer::EventSigner;
+use crate::signer::Signer;
 use crate::store::Row;
 
 /// How often an idle sequencer looks at the clock.
 const IDLE_TICK: Duration = Duration::from_millis(250);
 
-type Reply<T> = oneshot::Sender<Result<T, WriteError>>;
+pub(super) type Reply<T> = oneshot::Sender<Result<T, WriteError>>;
 type Answer = Result<Vec<Placed>, WriteError>;
 
 type Task = Box<dyn FnOnce(&mut Sequencer) -> Result<(), Fatal> + Send>;
@@ -41,7 +43,7 @@ pub(super) enum Command {
 
 pub(super) struct Sequencer {
     writer: Writer,
-    event_signer: EventSigner,
+    pub keys: EventKeys,
     timekeeper: Timekeeper,
     publisher: Arc<Publisher>,
     health: Arc<Health>,
@@ -59,7 +61,7 @@ pub(super) struct Sequencer {
 impl Sequencer {
     pub fn new(
         writer: Writer,
-        event_signer: EventSigner,
+        keys: EventKeys,
         timekeeper: Timekeeper,
         publisher: Arc<Publisher>,
         health: Arc<Health>,
@@ -68,7 +70,7 @@ impl Sequencer {
         Self {
             group_time: writer.head().issued_at,
             writer,
-            event_signer,
+            keys,
             timekeeper,
             publisher,
             health,
@@ -124,12 +126,20 @@ impl Sequencer {
         self.health.pause(now.clone().err());
         if let Ok(now) = now {
             self.cut_if_due(now)?;
+            if self.keys.is_due(now) {
+                self.commit()?;
+                self.rotate_event_key(now)?;
+            }
         }
         Ok(now.map_err(WriteError::Stopped))
     }
 
     pub fn tables(&self) -> Arc<Tables> {
         self.writer.tables.clone()
+    }
+
+    pub fn signer(&self) -> &dyn Signer {
+        &*self.writer.signer
     }
 
     pub fn head(&self) -> &Statement {
@@ -144,11 +154,18 @@ impl Sequencer {
 
     /// Commits one of the log's own events by itself, together with `rows`. For a task, with the time from [`Self::now`].
     pub fn record(&mut self, event: PreparedEvent, mut rows: Vec<Row>, time: Timestamp) -> Result<Event, Fatal> {
-        let context = context(&self.writer, &self.event_signer, time);
+        let context = context(&self.writer, &self.keys, time);
         let link = context.link(event.stream())?;
-        let mut event = event.place(context.origin, context.signer_key_id, context.size, link, time);
-        self.event_signer.sign_all(std::slice::from_mut(&mut event));
-        rows.extend(Tables::event_rows(&event));
+        let is_manifest = event.stream().is_keys();
+        let key_id =
+            if is_manifest { log_signer_id(self.signer().log_key()) } else { context.signer_key_id.to_owned() };
+        let mut event = event.place(context.origin, &key_id, context.size, link, time);
+        event.signature = if is_manifest {
+            self.signer().sign_manifest(&event)?
+        } else {
+            self.signer().sign_events(&key_id, &[event.hash])?[0]
+        };
+        rows.extend(Tables::event_rows(event.clone()));
         self.publisher.signed(self.writer.append(&[event.entry().to_vec()], rows, time, &[])?);
         Ok(event)
     }
@@ -179,7 +196,7 @@ impl Sequencer {
         if self.answers.is_empty() {
             self.due = self.due.max(Instant::now());
         }
-        let context = context(&self.writer, &self.event_signer, time);
+        let context = context(&self.writer, &self.keys, time);
         self.group_time = time;
         match self.group.stage(request, &context) {
             Ok(answer) => self.answers.push((reply, answer)),
@@ -196,7 +213,7 @@ impl Sequencer {
         let group = std::mem::take(&mut self.group);
         if !group.is_empty() {
             self.due = Instant::now() + self.interval;
-            let (entries, rows) = group.finish(&self.event_signer);
+            let (entries, rows) = group.finish(self.signer(), &self.keys.current.id)?;
             self.publisher.signed(self.writer.append(&entries, rows, self.group_time, &[])?);
         }
         for (reply, answer) in self.answers.drain(..) {
@@ -237,9 +254,9 @@ impl Sequencer {
     }
 }
 
-fn context<'a>(writer: &'a Writer, signer: &'a EventSigner, time: Timestamp) -> Context<'a> {
+fn context<'a>(writer: &'a Writer, keys: &'a EventKeys, time: Timestamp) -> Context<'a> {
     let head = writer.head();
-    Context { tables: &writer.tables, origin: &head.log, signer_key_id: &signer.id, size: head.size, time }
+    Context { tables: &writer.tables, origin: &head.log, signer_key_id: &keys.current.id, size: head.size, time }
 }
 
 impl Drop for Sequencer {

@@ -7,8 +7,9 @@ use super::*;
 use crate::record::Timestamp;
 use crate::record::json::Canonical;
 use crate::record::submission::{NewEvent, Submission};
-use crate::store::Table;
+use crate::signer::{KeyDirectory, LocalSigner, NoteKey};
 use crate::store::memory::{Fault, MemoryStore};
+use crate::store::{StoreError, Table};
 use crate::support::clock::SystemClock;
 use crate::tlog::key::KeyType;
 use crate::tlog::testing::key;
@@ -23,19 +24,18 @@ impl Fixture {
     fn new() -> Self {
         let fixture = Self { store: Arc::default(), directory: tempfile::tempdir().unwrap() };
         let now = Timestamp::from_millis(SystemClock.now_millis());
-        create(
-            fixture.store.clone(),
-            &key("log", KeyType::Ed25519),
-            &fixture.keys(),
-            &fixture.directory.path().join("guard"),
-            now,
-        )
-        .unwrap();
+        let keys = KeyDirectory::create(&fixture.path("keys"), None).unwrap();
+        keys.store("log.key", &[&NoteKey::Memory(key("log", KeyType::Ed25519))]).unwrap();
+        create(fixture.store.clone(), fixture.unguarded(), &fixture.path("guard"), now).unwrap();
         fixture
     }
 
-    fn keys(&self) -> KeyFiles {
-        KeyFiles::at(&self.directory.path().join("keys"))
+    fn path(&self, name: &str) -> std::path::PathBuf {
+        self.directory.path().join(name)
+    }
+
+    fn unguarded(&self) -> LocalSigner {
+        LocalSigner::unguarded(KeyDirectory::open(&self.path("keys")).unwrap()).unwrap()
     }
 
     fn open_with_guard(&self, guard: &str) -> Result<Log, OpenError> {
@@ -44,9 +44,15 @@ impl Fixture {
             checkpoint_interval: Duration::ZERO,
             max_clock_jump: Duration::from_hours(1),
             max_downtime: None,
+            rotate_after: Duration::MAX,
             clock: Arc::new(SystemClock),
         };
-        Log::open(self.store.clone(), &self.keys(), &self.directory.path().join(guard), policy, &options)
+        Log::open(
+            self.store.clone(),
+            Arc::new(LocalSigner::open(&self.path("keys"), &self.path(guard))?),
+            policy,
+            &options,
+        )
     }
 
     fn open(&self) -> Result<Log, OpenError> {
@@ -144,7 +150,7 @@ async fn a_stream_is_not_extended_from_a_damaged_event() {
     log.append(event()).await.unwrap();
     let mut stored = log.tables.event(&"s".parse().unwrap(), 0).unwrap();
     stored.hash = Hex([1; 32]);
-    fixture.store.rows.lock().extend(Tables::event_rows(&stored).map(|row| ((row.table, row.key), row.value)));
+    fixture.store.rows.lock().extend(Tables::event_rows(stored).map(|row| ((row.table, row.key), row.value)));
     assert!(matches!(log.append(event()).await, Err(WriteError::Stopped(cause)) if cause.contains("damaged")));
 }
 
@@ -152,7 +158,7 @@ async fn a_stream_is_not_extended_from_a_damaged_event() {
 async fn of_two_writers_on_one_store_the_second_to_commit_signs_nothing() {
     let fixture = Fixture::new();
     let first = fixture.open().unwrap();
-    rebuild_guard(&first.tables, &fixture.keys(), &fixture.directory.path().join("second")).unwrap();
+    rebuild_guard(&first.tables, fixture.unguarded(), &fixture.path("second")).unwrap();
     let second = fixture.open_with_guard("second").unwrap();
     add(&first, 0..1).await.unwrap();
     assert!(matches!(add(&second, 1..2).await, Err(WriteError::Unknown(cause)) if cause.contains("another writer")));
@@ -164,8 +170,7 @@ async fn of_two_writers_on_one_store_the_second_to_commit_signs_nothing() {
 async fn the_guard_refuses_another_history_of_the_same_length() {
     let fixture = Fixture::new();
     let genesis = fixture.store.rows.lock().clone();
-    rebuild_guard(&fixture.open().unwrap().tables.clone(), &fixture.keys(), &fixture.directory.path().join("second"))
-        .unwrap();
+    rebuild_guard(&fixture.open().unwrap().tables.clone(), fixture.unguarded(), &fixture.path("second")).unwrap();
     add(&fixture.open().unwrap(), 0..1).await.unwrap();
     *fixture.store.rows.lock() = genesis;
     for number in 1..3 {
@@ -179,4 +184,20 @@ fn a_store_of_a_newer_format_is_refused() {
     let fixture = Fixture::new();
     fixture.store.rows.lock().insert((Table::Meta, b"format".into()), b"2".into());
     assert!(matches!(fixture.open(), Err(OpenError::NewerFormat(version)) if version == "2"));
+}
+
+#[tokio::test]
+async fn a_snapshot_of_a_long_stream_reads_only_a_few_rows() {
+    let (fixture, stream) = (Fixture::new(), "s".parse::<crate::record::StreamName>().unwrap());
+    let log = fixture.open().unwrap();
+    let event = |number: u64| {
+        let mut event = NewEvent::new(stream.clone(), "t", Canonical::of(&number).unwrap());
+        event.sets = Some(format!("key{}", number % 3));
+        Submission::Event(event.into()).into()
+    };
+    log.append((0..3000).map(event).collect()).await.unwrap();
+    let before = *fixture.store.rows_read.lock();
+    let snapshot = log.tables.snapshot(&stream, Timestamp::from_millis(i64::MAX), 2001).unwrap().unwrap();
+    assert_eq!(snapshot.state.values().map(Canonical::as_str).collect::<Vec<_>>(), ["1998", "1999", "1997"]);
+    assert!(*fixture.store.rows_read.lock() - before < 40);
 }

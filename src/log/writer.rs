@@ -8,7 +8,7 @@ use super::tables::Tables;
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
 use crate::record::statement::Statement;
-use crate::signer::{CheckpointSigner, SignerError};
+use crate::signer::{Signer, SignerError};
 use crate::store::{Row, StoreError};
 use crate::tlog::frontier::Frontier;
 use crate::tlog::merkle::TreeHead;
@@ -18,24 +18,25 @@ use crate::tlog::tiles::{self, Level, TileBuilder, TileId};
 
 pub(super) struct Writer {
     pub tables: Arc<Tables>,
-    signer: CheckpointSigner,
+    pub signer: Arc<dyn Signer>,
+    head: Statement,
     builder: TileBuilder,
 }
 
 impl Writer {
     /// Signs the store's head: again if the guard holds it, or for the first time if a crash came between.
-    pub fn recover(tables: Arc<Tables>, signer: CheckpointSigner) -> Result<(Self, SignedCheckpoint), Fatal> {
-        let (head, signed) = (tables.head()?, signer.last_signed());
+    pub fn recover(tables: Arc<Tables>, signer: Arc<dyn Signer>) -> Result<(Self, SignedCheckpoint), Fatal> {
+        let (head, signed) = (tables.head()?, signer.last_signed()?);
         if head.seq < signed.seq {
-            return Err(SignerError::Behind { store: head.into(), signed: signed.clone().into() }.into());
+            return Err(SignerError::Behind { store: head.into(), signed: signed.into() }.into());
         }
-        let mut writer = Self { tables, signer, builder: TileBuilder::default() };
+        let mut writer = Self { tables, signer, head: head.clone(), builder: TileBuilder::default() };
         let checkpoint = writer.sign(&head, writer.tables.size_before(&head)?)?;
         Ok((writer, checkpoint))
     }
 
     pub fn head(&self) -> &Statement {
-        self.signer.last_signed()
+        &self.head
     }
 
     /// Appends entries and the rows that go with them, under a new signed checkpoint.
@@ -60,7 +61,8 @@ impl Writer {
     fn sign(&mut self, statement: &Statement, previous_size: u64) -> Result<SignedCheckpoint, Fatal> {
         self.builder = read_back(&self.tables, previous_size, statement.tree())?;
         let consistency = self.tables.tree(statement.size).consistency(previous_size, statement.size)?;
-        let record = self.signer.sign(statement, consistency)?;
+        let record = self.signer.sign_checkpoint(statement, consistency)?;
+        self.head = statement.clone();
         // If a crash loses this row, no later commit exists, so `recover` writes it again.
         self.tables.put_signatures(&record)?;
         Ok(SignedCheckpoint::new(record)?)

@@ -2,18 +2,21 @@
 
 pub mod cut;
 pub mod equivocation;
+pub(crate) mod erasure;
 pub mod event;
 pub mod json;
 pub mod keys;
 pub(crate) mod quarantine;
 pub mod receipt;
+pub(crate) mod rules;
+pub mod snapshot;
 pub mod statement;
 mod stream;
 pub mod submission;
 mod time;
 
 pub use stream::{StreamName, StreamNameError};
-pub use time::{TimeError, Timestamp};
+pub use time::{Bound, Period, TimeError, Timestamp};
 
 use serde::{Deserialize, Serialize};
 

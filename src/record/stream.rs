@@ -40,6 +40,11 @@ impl StreamName {
         self.0.starts_with('_')
     }
 
+    /// Whether it is of the form `_application:subject`, which only that application of the log may write.
+    pub fn is_of_application(&self) -> bool {
+        self.is_reserved() && self.0.contains(':')
+    }
+
     /// The name.
     pub fn as_str(&self) -> &str {
         &self.0

@@ -15,7 +15,7 @@ pub const MAX_BATCH_ITEMS: usize = 10_000;
 pub const MAX_BATCH_BYTES: usize = 32 << 20;
 /// The most characters in an id, an event type or a state key.
 pub const MAX_LABEL_CHARACTERS: usize = 200;
-const RESERVED_TYPE_PREFIX: &str = "moorlog.";
+pub(crate) const RESERVED_TYPE_PREFIX: &str = "moorlog.";
 
 /// An event to be recorded.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -196,6 +196,6 @@ impl Fields<'_> {
     }
 }
 
-pub(super) fn is_label(text: &str) -> bool {
+pub(crate) fn is_label(text: &str) -> bool {
     (1..=MAX_LABEL_CHARACTERS).contains(&text.chars().count()) && !text.chars().any(char::is_control)
 }

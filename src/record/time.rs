@@ -28,7 +28,71 @@ pub enum TimeError {
     Malformed(String),
 }
 
+/// Which end of its UTC day a bare date stands for.
+#[derive(Debug, Clone, Copy)]
+pub enum Bound {
+    /// Its first millisecond.
+    Start,
+    /// Its last millisecond.
+    End,
+}
+
+/// The times between two inclusive ends, either of which may be open.
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Period {
+    /// The earliest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub from: Option<Timestamp>,
+    /// The latest.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub to: Option<Timestamp>,
+}
+
+impl Period {
+    /// Whether both ends are open.
+    pub fn is_all_time(&self) -> bool {
+        *self == Self::default()
+    }
+
+    /// Whether the period starts after `time`.
+    pub fn starts_after(&self, time: Timestamp) -> bool {
+        self.from.is_some_and(|from| time < from)
+    }
+
+    /// Whether the period ends before `time`.
+    pub fn ends_before(&self, time: Timestamp) -> bool {
+        self.to.is_some_and(|to| to < time)
+    }
+
+    /// Whether `time` lies in it.
+    pub fn contains(&self, time: Timestamp) -> bool {
+        !self.starts_after(time) && !self.ends_before(time)
+    }
+}
+
+impl fmt::Display for Period {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match (self.from, self.to) {
+            (Some(from), Some(to)) => write!(formatter, "from {from} to {to}"),
+            (Some(from), None) => write!(formatter, "from {from} on"),
+            (None, Some(to)) => write!(formatter, "up to {to}"),
+            (None, None) => formatter.write_str("of all time"),
+        }
+    }
+}
+
 impl Timestamp {
+    /// Reads a time, or a bare date such as `2026-06-15`.
+    pub fn parse_bound(text: &str, bound: Bound) -> Result<Self, TimeError> {
+        let text = text.trim();
+        match (text.len() == "2026-06-15".len() && text.parse::<jiff::civil::Date>().is_ok(), bound) {
+            (true, Bound::Start) => format!("{text}T00:00:00Z").parse(),
+            (true, Bound::End) => format!("{text}T23:59:59.999Z").parse(),
+            (false, _) => text.parse(),
+        }
+    }
+
     /// The instant this many milliseconds after the Unix epoch, kept within the years 0 to 9999.
     pub fn from_millis(millis: i64) -> Self {
         Self(millis.clamp(*MILLIS.start(), *MILLIS.end()))

@@ -9,40 +9,48 @@ use super::settings::{self, Settings};
 use crate::anchor::wallet::Wallet;
 use crate::log::{self, OpenError};
 use crate::record::Timestamp;
-use crate::signer::KeyFiles;
+use crate::signer::socket::RemoteSigner;
+use crate::signer::{HsmSettings, KeyDirectory, LocalSigner, Signer, SignerError};
 use crate::store::{FjallStore, Store};
 use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
 use crate::support::http::Url;
-use crate::support::random;
-use crate::tlog::key::{KeyType, SignerKey, VerifierKey};
+
+use crate::tlog::key::{VerifierKey, check_name};
 use crate::tlog::policy::{PinnedContract, Policy};
 use crate::verdict::{Code, Failure};
 
+pub const KEYS: &str = "keys";
+pub const GUARD: &str = "guard";
 const SHORTEST_TOKEN: usize = 16;
 
 pub struct LogDirectory(PathBuf);
 
 impl LogDirectory {
     /// Creates a new log, and gives its verifier key.
-    pub fn init(path: &Path, origin: &str, now: Timestamp) -> Result<(Self, VerifierKey), Failure> {
-        let key = SignerKey::from_seed(origin, KeyType::Ed25519, random::bytes())
-            .map_err(|error| Code::USAGE.because(error).within("--origin"))?;
+    pub fn init(
+        path: &Path,
+        origin: &str,
+        hsm: Option<&HsmSettings>,
+        now: Timestamp,
+    ) -> Result<(Self, VerifierKey), Failure> {
+        check_name(origin).map_err(|error| Code::USAGE.because(error).within("--origin"))?;
         files::create_empty_directory(path)?;
         let directory = Self(path.to_owned());
+        let signer = LocalSigner::create(KeyDirectory::create(&path.join(KEYS), hsm)?, origin)?;
+        let key = signer.log_key().clone();
         files::create_private_directory(&directory.data())?;
-        log::create(directory.store()?, &key, &directory.keys(), &directory.guard(), now)?;
-        let token = format!("moorlog_{}\n", hex::encode(random::bytes::<32>()));
+        log::create(directory.store()?, signer, &path.join(GUARD), now)?;
+        let token = super::auth::new_secret() + "\n";
         files::write_durably(&directory.token_path(), token.as_bytes(), Access::OwnerOnly)?;
         let policy = format!(
             "# All that a verifier of this log trusts: https://c2sp.org/tlog-policy\n\
              # To require witnesses, add `witness NAME VKEY URL` lines and a group, and name it as the quorum.\n\
-             log {}\nquorum none\n",
-            key.verifier()
+             log {key}\nquorum none\n"
         );
         files::write_durably(&directory.policy_path(), policy.as_bytes(), Access::Everyone)?;
         // Last, so that a directory with settings is a whole one. Private, since RPC URLs hold API keys.
         files::write_durably(&directory.settings_path(), settings::TEMPLATE.as_bytes(), Access::OwnerOnly)?;
-        Ok((directory, key.verifier().clone()))
+        Ok((directory, key))
     }
 
     pub fn open(path: &Path) -> Result<Self, Failure> {
@@ -114,12 +122,21 @@ impl LogDirectory {
         files::write_durably(&path, document.to_string().as_bytes(), Access::OwnerOnly)
     }
 
-    pub fn keys(&self) -> KeyFiles {
-        KeyFiles::at(&self.0.join("keys"))
+    /// The signer on the settings' socket, or else the keys and guard of this directory.
+    pub fn signer(&self, settings: &Settings) -> Result<Arc<dyn Signer>, SignerError> {
+        Ok(match &settings.keys.signer_socket {
+            Some(socket) => Arc::new(RemoteSigner::connect(&self.0.join(socket))?),
+            None => Arc::new(LocalSigner::open(&self.0.join(KEYS), &self.0.join(GUARD))?),
+        })
     }
 
-    pub fn guard(&self) -> PathBuf {
-        self.0.join("guard")
+    /// The log's origin, found without its keys or its store, which a running log has locked.
+    pub fn origin(&self) -> Result<String, FileError> {
+        let policy = self.policy()?;
+        match policy.logs().split_first() {
+            Some((first, others)) if others.iter().all(|key| key.name() == first.name()) => Ok(first.name().to_owned()),
+            _ => Err(FileError::new(&self.policy_path(), "a log's own policy must list keys of exactly one origin")),
+        }
     }
 
     pub fn settings_path(&self) -> PathBuf {

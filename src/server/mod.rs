@@ -1,6 +1,6 @@
 //! The HTTP edges: the log's server with its directory and settings, and the witness's server.
 
-mod auth;
+pub mod auth;
 mod body;
 pub mod directory;
 mod listener;
@@ -13,3 +13,4 @@ pub mod settings;
 pub mod witness;
 
 pub use listener::{HttpServer, bind};
+pub use routes::admin::{Erased, NewToken, TokenList};

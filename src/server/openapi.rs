@@ -8,7 +8,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{IntoParams, IntoResponses, OpenApi, ToSchema};
 
 use super::problem::Problem;
-use super::routes::{anchors, checkpoints, forks, status, streams, tree, writes};
+use super::routes::{admin, anchors, checkpoints, forks, status, streams, tree, writes};
 use crate::record::json;
 
 #[derive(OpenApi)]
@@ -20,7 +20,18 @@ use crate::record::json;
         writes::digest,
         writes::batch,
         streams::feed,
-        streams::signing_keys,
+        streams::list,
+        streams::by_id,
+        streams::snapshot,
+        streams::digest,
+        admin::erase,
+        admin::tokens,
+        admin::create_token,
+        admin::revoke_token,
+        admin::policy,
+        admin::signing_keys,
+        admin::rotate_key,
+        admin::revoke_key,
         checkpoints::note,
         checkpoints::record,
         checkpoints::page,
@@ -143,6 +154,20 @@ pub struct EventPage {
 #[derive(ToSchema)]
 pub struct FoundEvent {
     event: Event,
+}
+
+#[derive(ToSchema)]
+#[schema(rename_all = "camelCase")]
+pub struct Snapshot {
+    at: String,
+    /// The payload of the last event that set each key.
+    state: std::collections::BTreeMap<String, serde_json::Value>,
+    /// `erased`, for each key that is set and whose payload is gone.
+    unavailable: std::collections::BTreeMap<String, String>,
+    #[schema(required)]
+    last_event_id: Option<String>,
+    #[schema(required)]
+    last_seq: Option<u64>,
 }
 
 #[derive(ToSchema)]

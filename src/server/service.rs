@@ -13,8 +13,9 @@ use crate::anchor::Rpc;
 use crate::anchor::poster::{Poster, PosterOptions};
 use crate::anchor::wallet::Wallet;
 use crate::log::tables::Tables;
-use crate::log::{Log, Options};
+use crate::log::{Log, OpenError, Options};
 use crate::support::clock::Clock;
+use crate::support::stop::Stop;
 use crate::tlog::Hex;
 use crate::tlog::policy::{PinnedContract, Policy};
 use crate::verdict::{Code, Failure};
@@ -25,6 +26,8 @@ pub struct Service {
     http: Option<HttpServer>,
     app: Arc<App>,
     collector: Collector,
+    stop: Stop,
+    retention: Option<std::thread::JoinHandle<()>>,
     pub address: SocketAddr,
 }
 
@@ -36,12 +39,12 @@ impl Service {
         accept_clock: bool,
     ) -> Result<Self, Failure> {
         let (settings, policy) = (directory.settings()?, directory.policy()?);
-        let tokens = Tokens::new(&directory.admin_token()?);
+        let admin_token = directory.admin_token()?;
         let anchoring = anchoring(directory, &settings, &policy, &clock)
             .map_err(|failure| failure.within(directory.settings_path().display()))?;
 
-        let (store, keys) = (directory.store()?, directory.keys());
-        let key = keys.log_key()?.verifier().clone();
+        let (store, signer) = (directory.store()?, directory.signer(&settings)?);
+        let key = signer.log_key().clone();
         let witnesses = &settings.witnesses;
         compare_with_witnesses(&Tables::open(store.clone(), &key)?, key.name(), &policy, witnesses.timeout.0)
             .map_err(|error| Code::UNREADABLE.because(error))?;
@@ -49,9 +52,11 @@ impl Service {
             checkpoint_interval: settings.log.checkpoint_interval.0,
             max_clock_jump: settings.log.max_clock_jump.0,
             max_downtime: (!accept_clock).then_some(settings.log.max_downtime.0),
+            rotate_after: settings.keys.rotate_after.0,
             clock: clock.clone(),
         };
-        let log = Arc::new(Log::open(store, &keys, &directory.guard(), policy, &options)?);
+        let tokens = Tokens::load(store.clone(), &admin_token).map_err(OpenError::from)?;
+        let log = Arc::new(Log::open(store, signer, policy, &options)?);
         let options = CollectorOptions {
             timeout: witnesses.timeout.0,
             round_interval: witnesses.round_interval.0,
@@ -60,7 +65,14 @@ impl Service {
         let collector = Collector::start(&log, options).map_err(|error| Code::USAGE.because(error))?;
         let poster = anchoring.map(|(wallet, options)| Poster::start(log.clone(), wallet, options));
 
+        let stop = Stop::default();
+        let retention = settings.retention.period.map(|period| {
+            let (log, clock, stop) = (log.clone(), clock.clone(), stop.clone());
+            std::thread::spawn(move || log.enforce_retention(period.0, &*clock, &stop))
+        });
+
         let app = Arc::new(App {
+            rules: settings.rules.0,
             log,
             poster,
             tokens,
@@ -70,7 +82,7 @@ impl Service {
             quorum_wait: witnesses.quorum_wait.0,
         });
         let http = HttpServer::start(listener, routes::router(app.clone()))?;
-        Ok(Self { address: http.address, http: Some(http), app, collector })
+        Ok(Self { address: http.address, http: Some(http), app, collector, stop, retention })
     }
 
     pub fn log(&self) -> &Log {
@@ -85,7 +97,9 @@ impl Drop for Service {
         if let Some(poster) = &self.app.poster {
             poster.stop();
         }
+        self.stop.request();
         self.app.log.close();
+        let _ = self.retention.take().map(std::thread::JoinHandle::join);
         self.collector.join();
     }
 }

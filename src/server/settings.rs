@@ -9,6 +9,7 @@ use alloy::primitives::Address;
 use serde::{Deserialize, Deserializer, de};
 
 use crate::record::Timestamp;
+use crate::record::rules::Rules;
 use crate::support::http::Url;
 use crate::support::text::position;
 
@@ -22,6 +23,9 @@ pub struct Settings {
     pub server: Server,
     pub log: Log,
     pub witnesses: Witnesses,
+    pub keys: Keys,
+    pub retention: Retention,
+    pub rules: StateRules,
     pub anchor: Anchor,
 }
 
@@ -62,6 +66,38 @@ pub struct Anchor {
     pub resend_after: Span,
     pub poll_interval: Span,
     pub alarm_after: Span,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Keys {
+    pub rotate_after: Span,
+    pub signer_socket: Option<PathBuf>,
+}
+
+#[derive(Debug, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Retention {
+    pub period: Option<Span>,
+}
+
+#[derive(Debug, PartialEq, Deserialize)]
+pub struct StateRules(pub Rules);
+
+impl Default for StateRules {
+    fn default() -> Self {
+        #[derive(Deserialize)]
+        struct Shipped {
+            rules: StateRules,
+        }
+        toml::from_str::<Shipped>(TEMPLATE).expect("the shipped settings have valid rules").rules
+    }
+}
+
+impl Default for Keys {
+    fn default() -> Self {
+        Self { rotate_after: Span(Duration::from_hours(91 * 24)), signer_socket: None }
+    }
 }
 
 impl Default for Server {
@@ -127,9 +163,13 @@ impl Settings {
             ("refresh_interval", settings.witnesses.refresh_interval),
             ("max_clock_jump", settings.log.max_clock_jump),
             ("resend_after", settings.anchor.resend_after),
+            ("period", settings.retention.period.unwrap_or(Span(Duration::MAX))),
         ];
         if let Some((key, _)) = must_be_positive.iter().find(|(_, span)| span.0.is_zero()) {
             return Err(format!("`{key}` must be more than zero"));
+        }
+        if settings.keys.rotate_after.0 < Duration::from_hours(24) {
+            return Err("`rotate_after` must be at least a day, since every manifest lists every key".into());
         }
         if !(1e-9..=1e9).contains(&settings.anchor.max_fee_gwei) {
             return Err("`max_fee_gwei` must be more than zero, and at most a billion".into());

@@ -50,7 +50,7 @@ fn refuse(refusal: Refusal) -> Result<Response, Problem> {
             return Ok((StatusCode::CONFLICT, [(header::CONTENT_TYPE, SIZE_CONTENT_TYPE)], format!("{size}\n"))
                 .into_response());
         }
-        Refusal::Storage(error) => return Err(Problem::internal(error)),
+        Refusal::Storage(_) | Refusal::Signing(_) => return Err(Problem::internal(refusal)),
         Refusal::Malformed(_) | Refusal::OldSizeTooLarge => StatusCode::BAD_REQUEST,
         Refusal::NotSigned | Refusal::Quarantined(_) => StatusCode::FORBIDDEN,
         Refusal::UnknownLog => StatusCode::NOT_FOUND,

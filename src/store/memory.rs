@@ -24,6 +24,7 @@ pub struct MemoryStore {
     pub rows: Mutex<Rows>,
     /// A fault, and how many writes succeed before it.
     pub fault: Mutex<Option<(usize, Fault)>>,
+    pub rows_read: Mutex<u64>,
     pub unreadable: Mutex<Option<Table>>,
 }
 
@@ -55,6 +56,7 @@ impl Store for MemoryStore {
         if *self.unreadable.lock() == Some(table) {
             return Err(StoreError::Engine("injected".into()));
         }
+        *self.rows_read.lock() += 1;
         Ok(self.rows.lock().get(&(table, key.to_vec())).cloned())
     }
 
@@ -64,7 +66,10 @@ impl Store for MemoryStore {
         if order == Order::Falling {
             found.reverse();
         }
-        let _ = found.into_iter().try_for_each(|((_, key), value)| visit(key, value));
+        let _ = found.into_iter().try_for_each(|((_, key), value)| {
+            *self.rows_read.lock() += 1;
+            visit(key, value)
+        });
         Ok(())
     }
 

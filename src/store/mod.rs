@@ -18,8 +18,15 @@ pub enum Table {
     Statements,
     /// The two signatures of each statement, by `seq`.
     Signatures,
-    /// Events by stream and `seq`.
+    /// Events without their salt and payload, by stream and `seq`.
     Events,
+    /// Salts and payloads, under the same keys. An empty value erases one: it reads as absent or
+    /// empty from then on, and its bytes are off the disk when the commit returns.
+    Contents,
+    /// Derived: the stream, type and `seq` of each event.
+    EventTypes,
+    /// Derived: the stream, state key and `seq` of each event that has an effect.
+    StateChanges,
     /// Derived: an event's `seq` by stream and id.
     EventIds,
     /// Derived: an event's key in `Events` by its hash.
@@ -30,21 +37,27 @@ pub enum Table {
     Cuts,
     /// Anchor transactions by contract and `through`.
     Postings,
+    /// Tokens by their hash.
+    Tokens,
 }
 
 impl Table {
     /// In the order of declaration, with the names that stores use on disk.
-    pub const NAMES: [&str; 10] = [
+    pub const NAMES: [&str; 14] = [
         "meta",
         "tiles",
         "statements",
         "signatures",
         "events",
+        "contents",
+        "event_types",
+        "state_changes",
         "event_ids",
         "event_hashes",
         "digests",
         "cuts",
         "postings",
+        "tokens",
     ];
 }
 

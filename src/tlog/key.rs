@@ -89,9 +89,7 @@ pub enum Signed {
 impl VerifierKey {
     /// A key from its parts.
     pub fn new(name: &str, key_type: KeyType, bytes: &[u8]) -> Result<Self, KeyError> {
-        if !is_key_name(name) || name.len() > MAX_NAME_BYTES {
-            return Err(KeyError::BadName);
-        }
+        check_name(name)?;
         let key = match key_type {
             KeyType::MlDsa44Cosignature => {
                 let encoded = bytes.try_into().map_err(|_| KeyError::BadKey)?;
@@ -147,6 +145,23 @@ impl VerifierKey {
             };
         }
         verdict
+    }
+
+    /// The line for a signature that `sign` makes over the right message, as when the key is in an HSM.
+    /// Only cosignatures use `time`. Gives `None` if the origin is too long for this type of key.
+    pub fn line_signed_by<E>(
+        &self,
+        checkpoint: &Checkpoint,
+        time: u64,
+        sign: impl FnOnce(&[u8]) -> Result<Vec<u8>, E>,
+    ) -> Option<Result<SignatureLine, E>> {
+        let time = (self.key_type != KeyType::Ed25519).then_some(time);
+        let line = |signature| SignatureLine {
+            name: self.name.clone(),
+            key_id: self.id,
+            signature: time.into_iter().flat_map(u64::to_be_bytes).chain(signature).collect(),
+        };
+        Some(sign(&self.message(checkpoint, time)?).map(line))
     }
 
     fn check_signature(&self, checkpoint: &Checkpoint, signature: &[u8]) -> Signed {
@@ -257,15 +272,17 @@ impl SignerKey {
     /// Signs a checkpoint. Only cosignatures use `time`, in Unix seconds.
     /// Gives `None` if the origin is too long for an ML-DSA-44 cosignature.
     pub fn sign(&self, checkpoint: &Checkpoint, time: u64) -> Option<SignatureLine> {
-        let time = (self.verifier.key_type != KeyType::Ed25519).then_some(time);
-        let message = self.verifier.message(checkpoint, time)?;
-        let mut signature: Vec<u8> = time.into_iter().flat_map(u64::to_be_bytes).collect();
-        match &self.key {
-            Secret::Ed25519(key) => signature.extend(key.sign(&message).0),
-            Secret::MlDsa44(key) => signature.extend(key.try_sign(&message).ok()?.encode()),
-        }
-        Some(SignatureLine { name: self.verifier.name.clone(), key_id: self.verifier.id, signature })
+        let sign = |message: &[u8]| match &self.key {
+            Secret::Ed25519(key) => Ok(key.sign(message).0.to_vec()),
+            Secret::MlDsa44(key) => key.try_sign(message).map(|signature| signature.encode().to_vec()),
+        };
+        self.verifier.line_signed_by(checkpoint, time, sign)?.ok()
     }
+}
+
+/// Checks a name before a key is made for it.
+pub fn check_name(name: &str) -> Result<(), KeyError> {
+    if is_key_name(name) && name.len() <= MAX_NAME_BYTES { Ok(()) } else { Err(KeyError::BadName) }
 }
 
 fn split(text: &str) -> Result<(&str, Hex<4>, KeyType, Vec<u8>), KeyError> {

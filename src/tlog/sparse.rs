@@ -50,6 +50,12 @@ impl SparseChecker {
         Ok(())
     }
 
+    /// The whole audit path of the last accepted leaf.
+    pub fn path(&self) -> Vec<Hash> {
+        let steps = self.last.into_iter().flat_map(|(index, _)| steps(index, self.tree.size, 0));
+        steps.map(|step| self.siblings[step.height as usize]).collect()
+    }
+
     /// The tree's head at an earlier `size`, if that ends just before or just after the last accepted leaf.
     pub fn prefix(&self, size: u64) -> Option<TreeHead> {
         let (index, leaf) = self.last?;

@@ -9,10 +9,11 @@ use parking_lot::Mutex;
 use super::WitnessDirectory;
 use crate::record::equivocation::{Fork, ForkProof, Prefix, SignedHead};
 use crate::record::{Timestamp, json};
+use crate::signer::{NoteKey, SignerError};
 use crate::support::clock::Clock;
 use crate::support::files::FileError;
 use crate::tlog::checkpoint::Checkpoint;
-use crate::tlog::key::{Signed, SignerKey, VerifierKey};
+use crate::tlog::key::{Signed, VerifierKey};
 use crate::tlog::merkle::{ProofError, TreeHead, check_consistency, proven_prefix};
 use crate::tlog::note::SignatureLine;
 use crate::tlog::witness::{AddCheckpoint, origin_hash};
@@ -38,6 +39,8 @@ pub enum Refusal {
     #[error(transparent)]
     NotAFork(Failure),
     #[error(transparent)]
+    Signing(#[from] SignerError),
+    #[error(transparent)]
     Storage(#[from] FileError),
 }
 
@@ -49,7 +52,7 @@ pub struct Cosigned {
 
 pub struct Witness {
     directory: WitnessDirectory,
-    keys: Vec<SignerKey>,
+    keys: Vec<NoteKey>,
     clock: Arc<dyn Clock>,
     /// One lock a log makes checking its state and replacing it a single step.
     turns: Mutex<HashMap<Hash, Arc<Mutex<()>>>>,
@@ -57,7 +60,7 @@ pub struct Witness {
 }
 
 impl Witness {
-    pub fn open(directory: WitnessDirectory, clock: Arc<dyn Clock>) -> Result<Self, FileError> {
+    pub fn open(directory: WitnessDirectory, clock: Arc<dyn Clock>) -> Result<Self, SignerError> {
         Ok(Self { keys: directory.signer_keys()?, _lock: directory.lock()?, directory, clock, turns: Mutex::default() })
     }
 
@@ -80,7 +83,11 @@ impl Witness {
             return Err(refusal);
         }
         let (mut checkpoint, time) = (request.checkpoint, self.clock.now_seconds());
-        let lines: Vec<_> = self.keys.iter().filter_map(|key| key.sign(&checkpoint, time)).collect();
+        let lines: Vec<_> = self
+            .keys
+            .iter()
+            .filter_map(|key| key.sign_note(&checkpoint, time).transpose())
+            .collect::<Result<_, _>>()?;
         checkpoint.note.signatures.extend(lines.iter().cloned());
         // No cosignature leaves, by this answer or by `latest`, before this is durable.
         self.directory.store_latest(&log, &checkpoint)?;
@@ -207,7 +214,8 @@ mod tests {
     #[test]
     fn a_request_held_before_its_write_cannot_roll_back_a_later_one() {
         let (scratch, log) = (tempfile::tempdir().unwrap(), key("log", KeyType::Ed25519));
-        let directory = WitnessDirectory::create(scratch.path(), &[key("w", KeyType::Ed25519Cosignature)]).unwrap();
+        let (directory, _) =
+            WitnessDirectory::create(scratch.path(), "w", &[KeyType::Ed25519Cosignature], None).unwrap();
         directory.add_log("log", log.verifier()).unwrap();
         let ((held, is_held), (release, released)) = (mpsc::channel(), mpsc::channel());
         let witness = Witness::open(directory, Arc::new(Holding(Mutex::new(Some((held, released)))))).unwrap();

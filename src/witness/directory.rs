@@ -2,7 +2,7 @@
 //!
 //! ```text
 //! format                          the layout's version
-//! witness.key                     its signer keys, one a line
+//! witness.key                     its signer keys, one a line, or where they are in the HSM of hsm.toml
 //! logs/<origin hash>/keys         the log's verifier keys, one a line
 //! logs/<origin hash>/checkpoint   the last checkpoint that it cosigned
 //! logs/<origin hash>/evidence/    signed checkpoints that did not fit, and fork proofs
@@ -15,26 +15,35 @@ use std::path::{Path, PathBuf};
 
 use crate::record::quarantine::Quarantine;
 use crate::record::{Timestamp, json};
+use crate::signer::{HsmSettings, KeyDirectory, NoteKey, SignerError};
 use crate::support::files::{self, Access, At, FileError, SMALL_FILE_LIMIT};
 use crate::tlog::Hash;
 use crate::tlog::checkpoint::Checkpoint;
-use crate::tlog::key::{SignerKey, VerifierKey};
+use crate::tlog::key::{KeyType, VerifierKey};
 use crate::tlog::witness::origin_hash;
 use crate::verdict::{Code, Failure};
 
 const MAX_EVIDENCE_FILES: usize = 1000;
+const KEY_FILE: &str = "witness.key";
 const FORMAT: &str = "moorlog witness 1";
 
 pub struct WitnessDirectory(PathBuf);
 
 impl WitnessDirectory {
-    pub fn create(path: &Path, keys: &[SignerKey]) -> Result<Self, FileError> {
+    pub fn create(
+        path: &Path,
+        name: &str,
+        types: &[KeyType],
+        hsm: Option<&HsmSettings>,
+    ) -> Result<(Self, Vec<VerifierKey>), SignerError> {
         files::create_empty_directory(path)?;
-        let lines: Vec<_> = keys.iter().map(|key| key.expose() + "\n").collect();
-        files::write_durably(&path.join("witness.key"), lines.concat().as_bytes(), Access::OwnerOnly)?;
+        let directory = KeyDirectory::create(path, hsm)?;
+        let keys: Vec<_> =
+            types.iter().map(|key_type| directory.generate(name, *key_type)).collect::<Result<_, _>>()?;
+        directory.store(KEY_FILE, &keys.iter().collect::<Vec<_>>())?;
         files::create_private_directory(&path.join("logs"))?;
         files::write_durably(&path.join("format"), format!("{FORMAT}\n").as_bytes(), Access::Everyone)?;
-        Ok(Self(path.to_owned()))
+        Ok((Self(path.to_owned()), keys.iter().map(|key| key.verifier().clone()).collect()))
     }
 
     pub fn open(path: &Path) -> Result<Self, FileError> {
@@ -50,13 +59,8 @@ impl WitnessDirectory {
         files::lock(&self.0.join("lock"))
     }
 
-    pub fn signer_keys(&self) -> Result<Vec<SignerKey>, FileError> {
-        let path = self.0.join("witness.key");
-        let keys: Result<Vec<_>, _> = files::read_secret(&path)?.split_whitespace().map(SignerKey::parse).collect();
-        match keys {
-            Ok(keys) if keys.is_empty() => Err(FileError::new(&path, "holds no key")),
-            other => other.map_err(|error| FileError::new(&path, error)),
-        }
+    pub(super) fn signer_keys(&self) -> Result<Vec<NoteKey>, SignerError> {
+        KeyDirectory::open(&self.0)?.load(KEY_FILE)
     }
 
     /// Trusts one more key for a log. Gives false if it was trusted already.

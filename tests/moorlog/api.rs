@@ -250,6 +250,8 @@ fn the_openapi_document_describes_what_each_route_answers() {
                 .replace("{stream}", "s")
                 .replace("{seq}", "1")
                 .replace("{hash}", hash)
+                .replace("{id}", "x")
+                .replace("{digest}", &sha256("x"))
                 .replace("{index}", "1")
                 .replace("{path}", "0/000.p/1");
             let path =
@@ -285,5 +287,8 @@ fn the_rust_client_writes_reads_and_exports() {
     assert_eq!((receipt.index, digest.index, receipt.witnessed), (1, 2, true));
     log.verify(&log.save(&digest.reply), "").passes();
     assert_eq!(client.events(&stream).map(Result::unwrap).collect::<Vec<_>>(), [receipt.event.unwrap()]);
-    assert_eq!(client.export(&stream, &log.path("out.zip")).unwrap().events, 1);
+    assert_eq!(
+        client.export(&stream, &moorlog::client::ExportOptions::default(), &log.path("out.zip")).unwrap().events,
+        1
+    );
 }

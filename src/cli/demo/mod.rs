@@ -64,6 +64,7 @@ impl Demo {
         let (log, key) = LogDirectory::init(
             &root.join("log"),
             ORIGIN,
+            None,
             Timestamp::from_millis(clock::from_environment().now_millis()),
         )?;
         let program = std::env::current_exe().at(Path::new("moorlog"))?;
@@ -83,8 +84,8 @@ impl Demo {
         shell.show(&format!("anchor now --log {url}"), 0)?;
 
         heading("3. Export the history, and verify it with the chain");
-        shell.show(&format!("export --log {url} --stream {STREAM} --out evidence"), 0)?;
-        shell.show(&format!("verify evidence --policy log/policy.txt {with_chain}"), 0)?;
+        shell.show(&format!("export --log {url} --stream {STREAM} --with-entries --out evidence"), 0)?;
+        shell.show(&format!("verify evidence --policy log/policy.txt --complete {with_chain}"), 0)?;
 
         heading("4. Edit a copy, so that the blocked order looks allowed");
         copy_directory(&root.join("evidence"), &root.join("edited"))?;
@@ -144,7 +145,7 @@ fn start_witnesses(root: &Path, log: &LogDirectory, key: &VerifierKey) -> Result
     let (mut servers, mut policy) = (Vec::new(), format!("log {key}\n"));
     for name in ["w1", "w2", "w3"] {
         let directory = root.join(name);
-        let keys = witness::create(&directory, &format!("{name}.demo.example"), false)?;
+        let keys = witness::create(&directory, &format!("{name}.demo.example"), false, None)?;
         WitnessDirectory::open(&directory)?.add_log(ORIGIN, key)?;
         let (_, server) = witness::start(&directory, ANY_PORT)?;
         say(format!("Witness {name} is listening on http://{}", server.address));

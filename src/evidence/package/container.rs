@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use zip::ZipArchive;
 
-use super::{FILES, FORMAT, Lines, MANIFEST, Manifest};
+use super::{ERASURE_PROOFS, ERASURES, FILES, FORMAT, Lines, MANIFEST, Manifest, OPTIONAL_FILES};
 use crate::record::json;
 use crate::support::files::{self, At, FileError};
 use crate::support::text::{self, excerpt};
@@ -40,23 +40,26 @@ impl Package {
         let container = Container { path: path.to_owned(), members };
         let manifest = container.manifest()?;
         let rule = Code::FILE_LIST;
-        if let Some(name) = container
-            .members
-            .keys()
-            .chain(manifest.files.keys())
-            .find(|name| *name != MANIFEST && !FILES.contains(&name.as_str()))
-        {
+        if let Some(name) = container.members.keys().chain(manifest.files.keys()).find(|name| !is_ours(name)) {
             return Err(rule.because(format!(
                 "`{}` is no part of a package, and nothing vouches for it; move it out",
                 excerpt(name)
             )));
         }
         rule.require(!manifest.files.contains_key(MANIFEST), || "manifest.json lists itself")?;
-        for name in FILES {
+        let is_mentioned = |name: &str| container.members.contains_key(name) || manifest.files.contains_key(name);
+        rule.require(is_mentioned(ERASURES) == is_mentioned(ERASURE_PROOFS), || {
+            format!("{ERASURES} and {ERASURE_PROOFS} go together")
+        })?;
+        for name in FILES.into_iter().chain(OPTIONAL_FILES.into_iter().filter(|name| is_mentioned(name))) {
             rule.require(container.members.contains_key(name), || format!("{name} is missing"))?;
             rule.require(manifest.files.contains_key(name), || format!("manifest.json does not list {name}"))?;
         }
         Ok(Some(Self { container, manifest }))
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        self.manifest.files.contains_key(name)
     }
 
     /// Lets `use_lines` read a whole file, then checks the file's hash. In that order, an edited
@@ -114,6 +117,10 @@ impl Container {
     }
 }
 
+fn is_ours(name: &str) -> bool {
+    name == MANIFEST || FILES.contains(&name) || OPTIONAL_FILES.contains(&name)
+}
+
 fn is_zip(path: &Path) -> Result<bool, FileError> {
     // A pipe must not be read twice.
     if !fs::metadata(path).at(path)?.is_file() {
@@ -139,9 +146,10 @@ fn directory_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Fai
     for entry in fs::read_dir(path).at(path)?.take(MAX_MEMBERS + 1) {
         let entry = entry.at(path)?;
         let name = entry.file_name().to_string_lossy().into_owned();
-        let is_ours = name == MANIFEST || FILES.contains(&name.as_str());
-        Code::FILE_LIST
-            .require(!is_ours || entry.file_type().at(path)?.is_file(), || format!("{name} is not a plain file"))?;
+
+        Code::FILE_LIST.require(!is_ours(&name) || entry.file_type().at(path)?.is_file(), || {
+            format!("{name} is not a plain file")
+        })?;
         members.insert(name, None);
     }
     Code::UNREADABLE

@@ -78,6 +78,22 @@ impl<'a> Lines<'a> {
         String::from_utf8(whole).map_err(|_| Code::MALFORMED.because(format!("{} is not UTF-8", self.name)))
     }
 
+    /// Visits exactly `count` entries, each after its 16-bit length, which must be all of the file.
+    pub fn entries(&mut self, count: u64, visit: &mut dyn FnMut(&[u8])) -> Result<(), Failure> {
+        let miscounted =
+            || Code::TILE.because(format!("{} does not hold exactly the checkpoint's {count} entries", self.name));
+        let (mut length, mut entry) = ([0; 2], Vec::new());
+        for _ in 0..count {
+            self.reader.read_exact(&mut length).map_err(|_| miscounted())?;
+            entry.resize(usize::from(u16::from_be_bytes(length)), 0);
+            self.reader.read_exact(&mut entry).map_err(|_| miscounted())?;
+            self.hasher.update(length);
+            self.hasher.update(&entry);
+            visit(&entry);
+        }
+        if self.reader.fill_buf().is_ok_and(<[u8]>::is_empty) { Ok(()) } else { Err(miscounted()) }
+    }
+
     /// Requires that the file has been read to its end, and has the listed hash.
     pub(super) fn finish(mut self, listed: &Hash) -> Result<(), Failure> {
         Code::MALFORMED.require(self.next()?.is_none(), || {

@@ -2,6 +2,7 @@
 
 mod container;
 mod lines;
+mod tally;
 mod verify;
 mod writer;
 
@@ -26,6 +27,11 @@ pub(super) const EVENTS: &str = "events.ndjson";
 pub(super) const EVENT_PROOFS: &str = "event-proofs.ndjson";
 pub(super) const ANCHOR_PROOFS: &str = "anchor-proofs.ndjson";
 const FILES: [&str; 7] = [README, CHECKPOINT, KEYS, KEY_PROOFS, EVENTS, EVENT_PROOFS, ANCHOR_PROOFS];
+pub(super) const RANGE: &str = "range.json";
+pub(super) const ERASURES: &str = "erasures.ndjson";
+pub(super) const ERASURE_PROOFS: &str = "erasure-proofs.ndjson";
+pub(super) const ENTRIES: &str = "entries.bin";
+const OPTIONAL_FILES: [&str; 4] = [RANGE, ERASURES, ERASURE_PROOFS, ENTRIES];
 
 /// Only catches damage: anyone can recompute it, so no verdict rests on it.
 #[derive(Serialize, Deserialize)]

@@ -1,53 +1,82 @@
-//! Verifying a package: the checkpoint, then the keys, then the events.
+//! Verifying a package: the checkpoint, then the keys, then the events, and then what was asked of them.
 
-use super::{ANCHOR_PROOFS, AnchorProof, CHECKPOINT, EVENT_PROOFS, EVENTS, KEY_PROOFS, KEYS, Lines, Package, README};
+use super::tally::Tally;
+use super::{
+    ANCHOR_PROOFS, AnchorProof, CHECKPOINT, ENTRIES, ERASURE_PROOFS, ERASURES, EVENT_PROOFS, EVENTS, KEY_PROOFS, KEYS,
+    Lines, Package, RANGE, README,
+};
 use crate::evidence::checks::{Checks, Subject};
-use crate::evidence::stream::walk;
+use crate::evidence::stream::{Span, check_stream, next_proof, walk};
 use crate::evidence::{Verified, Verifier};
+use crate::record::erasure::Seqs;
+use crate::record::event::Event;
+use crate::record::snapshot::Absence;
 use crate::record::statement::CheckpointRecord;
-use crate::record::{StreamName, json};
+use crate::record::{Period, StreamName, json};
+use crate::support::text::excerpt;
 use crate::tlog::merkle::{TreeHead, check_consistency};
+use crate::tlog::sparse::SparseChecker;
 use crate::verdict::{Code, Failure};
 
-pub fn verify(package: &Package, verifier: &Verifier) -> Result<Verified, Failure> {
+/// Sees each event of the package's stream once its own checks have passed, with the checker that holds
+/// its audit path. What it makes of them counts only if the whole package then passes.
+pub type Observer<'a> = &'a mut dyn FnMut(&Event, &SparseChecker) -> Result<(), Failure>;
+
+/// Also gives the events that the package shows to be erased.
+pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> Result<(Verified, Seqs), Failure> {
     Code::USAGE
         .require(verifier.digest.is_none(), || "--digest and --file go with a tlog-proof, not with a package")?;
+    let has_entries = package.has(ENTRIES) || verifier.log.is_some();
+    Code::USAGE.require(
+        !verifier.complete || has_entries,
+        || "--complete needs the log's entries: add --log URL, or export --with-entries",
+    )?;
     let mut checks = package.read(CHECKPOINT, |lines| {
         open_checkpoint(&lines.whole()?, verifier).map_err(|failure| failure.within(CHECKPOINT))
     })?;
+    let range =
+        if package.has(RANGE) { package.read(RANGE, |lines| read_range(&lines.whole()?))? } else { Period::default() };
+    let asked = Period { from: verifier.period.from.or(range.from), to: verifier.period.to.or(range.to) };
+    let mut tally = Tally::new(asked, verifier.at, verifier.complete);
 
-    let manifests = package.read(KEYS, |events| {
-        package.read(KEY_PROOFS, |proofs| {
-            walk(events, proofs, Some(&StreamName::keys()), &mut checks, |event, checks| checks.keys.push(event))
-        })
-    });
-    // `failure.seq` is a place in the package's own stream, which this is not.
-    let manifests = manifests.map_err(|failure| Failure { seq: None, ..failure })?;
-    let last_manifest =
-        manifests.ok_or_else(|| Code::UNKNOWN_KEY.because(format!("{KEYS} holds no key manifest")))?.head;
-
-    let summary = package.read(EVENTS, |events| {
-        package.read(EVENT_PROOFS, |proofs| {
-            walk(events, proofs, verifier.stream.as_ref(), &mut checks, |event, checks| {
-                // The rules for manifests were applied to those in the keys file, and to no other.
-                let unexamined = event.header.stream.is_keys()
-                    && (event.content.is_none() || !checks.keys.holds(event.header.index));
-                Code::KEY_MANIFEST.require(!unexamined, || {
-                    format!("it is not among the manifests in {KEYS}, which end at {}", last_manifest.seq)
-                })?;
-                checks.require_anchor(event);
-                Ok(())
-            })
-        })
+    let keys = check_keys(package, &mut checks, &mut tally)?;
+    let (mut replay, mut is_first) = (None, true);
+    let span = check_events(package, verifier, range, &mut checks, &mut tally, &mut |event, path| {
+        if let Some(application) = verifier.application.as_ref().filter(|_| std::mem::take(&mut is_first)) {
+            replay = application(&event.header.stream)?;
+        }
+        replay.iter_mut().try_for_each(|replay| replay.event(event))?;
+        observe(event, path)
     })?;
-    let summary = summary
-        .ok_or_else(|| Code::SEQUENCE.because(format!("{EVENTS} holds no event, so there is nothing to prove")))?;
-
+    if package.has(ERASURES) {
+        package.read(ERASURES, |events| {
+            package.read(ERASURE_PROOFS, |proofs| check_erasures(events, proofs, &span, &mut checks, &mut tally))
+        })?;
+    }
     package.read(ANCHOR_PROOFS, |lines| check_anchor_proofs(lines, &mut checks))?;
     package.read(README, |lines| lines.whole().map(drop))?;
+    check_entries(package, verifier, &checks, &mut tally, [&keys, &span])?;
+
+    let summary = tally.summary(span.stream.clone(), span.first, span.head);
     let mut verified = checks.conclude(Subject::Package(summary))?;
     verified.findings.prove("files", "Every file has the hash that the manifest lists.");
-    Ok(verified)
+    if package.has(ENTRIES) && !verifier.complete {
+        verified.findings.leave("entries", "The entries that came with the package; add --complete.");
+    }
+    check_covered(verifier, range, &span)?;
+    verified.snapshot = tally.take_snapshot();
+    if verifier.complete {
+        check_finished(verifier, &verified, &span, &tally)?;
+    }
+    verified.describe_snapshot();
+    match replay {
+        Some(replay) => replay.finish(&mut verified)?,
+        None if span.stream.is_of_application() => {
+            verified.findings.leave("application", "The rules of the application that writes this stream.")
+        }
+        None => {}
+    }
+    Ok((verified, tally.erased))
 }
 
 fn open_checkpoint<'a>(text: &str, verifier: &'a Verifier) -> Result<Checks<'a>, Failure> {
@@ -55,6 +84,82 @@ fn open_checkpoint<'a>(text: &str, verifier: &'a Verifier) -> Result<Checks<'a>,
     Code::MALFORMED.require(record.consistency.is_none(), || "`consistency` does not belong in a package")?;
     let checkpoint = verifier.policy.verify(record.check_signed(&verifier.policy)?)?;
     Ok(Checks::new(verifier, checkpoint, Some(record.body)))
+}
+
+fn read_range(text: &str) -> Result<Period, Failure> {
+    let range: Period = json::parse_exact(text).map_err(|error| Code::MALFORMED.because(error).within(RANGE))?;
+    Code::MALFORMED.require(!range.is_all_time(), || format!("{RANGE} has neither end"))?;
+    Ok(range)
+}
+
+fn check_keys(package: &Package, checks: &mut Checks<'_>, tally: &mut Tally) -> Result<Span, Failure> {
+    let mut accept = |event: &Event, _: &SparseChecker, checks: &mut Checks<'_>| {
+        tally.add_slot(event);
+        checks.keys.push(event)
+    };
+    let span = package.read(KEYS, |events| {
+        package.read(KEY_PROOFS, |proofs| {
+            walk(events, proofs, Some(&StreamName::keys()), Period::default(), checks, &mut accept)
+        })
+    });
+    // `failure.seq` is a place in the package's own stream, which this is not.
+    span.map_err(|failure| Failure { seq: None, ..failure })?
+        .ok_or_else(|| Code::UNKNOWN_KEY.because(format!("{KEYS} holds no key manifest")))
+}
+
+fn check_events(
+    package: &Package,
+    verifier: &Verifier,
+    range: Period,
+    checks: &mut Checks<'_>,
+    tally: &mut Tally,
+    observe: Observer<'_>,
+) -> Result<Span, Failure> {
+    let mut accept = |event: &Event, path: &SparseChecker, checks: &mut Checks<'_>| {
+        let header = &event.header;
+        // The rules for manifests were applied to those in the keys file, and to no other.
+        let is_unexamined = header.stream.is_keys() && !checks.keys.holds(header.index);
+        Code::KEY_MANIFEST.require(!is_unexamined, || format!("it is not among the manifests in {KEYS}"))?;
+        if tally.add(event)? {
+            checks.require_anchor(header.seq, header.index, header.recorded_at);
+        }
+        observe(event, path)
+    };
+    let span = package.read(EVENTS, |events| {
+        package.read(EVENT_PROOFS, |proofs| walk(events, proofs, verifier.stream.as_ref(), range, checks, &mut accept))
+    })?;
+    let span =
+        span.ok_or_else(|| Code::SEQUENCE.because(format!("{EVENTS} holds no event, so there is nothing to prove")))?;
+    if tally.events == 0 {
+        checks.require_anchor(span.head.seq, span.head.index, span.head.recorded_at);
+    }
+    Ok(span)
+}
+
+fn check_erasures(
+    events: &mut Lines<'_>,
+    proofs: &mut Lines<'_>,
+    span: &Span,
+    checks: &mut Checks<'_>,
+    tally: &mut Tally,
+) -> Result<(), Failure> {
+    let (mut path, mut last_seq) = (SparseChecker::new(checks.checkpoint.tree()), span.head.seq);
+    while let Some(line) = events.next()? {
+        let mut check = || {
+            let event = Event::parse(line.text()?).map_err(|error| Code::MALFORMED.because(error.problem))?;
+            let mut check_event = || {
+                checks.check_alone(&event)?;
+                check_stream(&event, Some(&span.stream))?;
+                checks.check_placed(&mut path, &event, &next_proof(proofs)?)?;
+                tally.add_erasure(&event)
+            };
+            let is_erasure = check_event().map_err(|failure| failure.at_index(event.header.index))?;
+            let is_later = event.header.seq > std::mem::replace(&mut last_seq, event.header.seq);
+            Code::SEQUENCE.require(is_erasure && is_later, || "it is not a later erasure with its payload")
+        };
+        check().map_err(|failure| failure.within(format!("{ERASURES} line {}", line.number)))?;
+    }
+    Ok(())
 }
 
 fn check_anchor_proofs(lines: &mut Lines<'_>, checks: &mut Checks<'_>) -> Result<(), Failure> {
@@ -77,4 +182,60 @@ fn check_anchor_proofs(lines: &mut Lines<'_>, checks: &mut Checks<'_>) -> Result
         }
     }
     Ok(())
+}
+
+fn check_entries(
+    package: &Package,
+    verifier: &Verifier,
+    checks: &Checks<'_>,
+    tally: &mut Tally,
+    [keys, span]: [&Span; 2],
+) -> Result<(), Failure> {
+    let size = checks.checkpoint.tree().size;
+    let scan = |visit: &mut dyn FnMut(&[u8])| match verifier.log.as_ref().filter(|_| !package.has(ENTRIES)) {
+        // A mirror keeps the partial bundle of its own size only.
+        Some(log) => log.scan(0..size, size.max(log.checkpoint()?.tree.size), |_, entry| visit(entry)),
+        None => package.read(ENTRIES, |file| file.entries(size, visit)),
+    };
+    let Some(mut slots) = tally.slots.take() else {
+        return if package.has(ENTRIES) { scan(&mut |_| {}) } else { Ok(()) };
+    };
+    slots.expect_unused(&keys.stream, keys.head.seq + 1);
+    if !tally.asked.ends_before(span.head.recorded_at) {
+        slots.expect_unused(&span.stream, span.head.seq.saturating_add(1));
+    }
+    slots.run(&scan, &checks.checkpoint, &verifier.policy, &span.stream)
+}
+
+/// Whether the package reaches as far as the questions do.
+fn check_covered(verifier: &Verifier, range: Period, span: &Span) -> Result<(), Failure> {
+    let starts_late = span.first.seq > 0;
+    let lacks_start = starts_late && verifier.period.from.is_some_and(|from| from <= span.first.recorded_at);
+    let lacks_end = [verifier.period.to, verifier.at].into_iter().flatten().any(|time| range.ends_before(time));
+    Code::NOT_COVERED.require(!lacks_start && !lacks_end, || format!("the package holds only the events {range}"))?;
+    Code::NOT_COVERED.require(
+        !starts_late || verifier.at.is_none(),
+        || "a snapshot needs the stream from its start; export it with --with-state, or without --from",
+    )
+}
+
+/// A complete answer needs a time that has been vouched for, and every payload.
+fn check_finished(verifier: &Verifier, verified: &Verified, span: &Span, tally: &Tally) -> Result<(), Failure> {
+    for time in [verifier.at, verifier.period.to].into_iter().flatten().filter(|time| span.head.recorded_at <= *time) {
+        Code::TOO_RECENT.require(Some(time) <= verified.complete_as_of, || match verified.complete_as_of {
+            Some(as_of) => format!("the package is complete as of {as_of}, which says nothing of {time}"),
+            None => format!("no witness or anchor dates this package, so it may be older than {time}"),
+        })?;
+    }
+    if let Some(seq) = tally.first_withheld() {
+        return Err(Failure {
+            seq: Some(seq),
+            ..Code::WITHHELD.because(format!("the payload of event {seq} is missing, and no erasure accounts for it"))
+        });
+    }
+    let mut unavailable = verified.snapshot.iter().flat_map(|snapshot| &snapshot.unavailable);
+    let withheld = unavailable.find(|(_, absence)| **absence == Absence::Withheld);
+    withheld.map_or(Ok(()), |(key, _)| {
+        Err(Code::WITHHELD.because(format!("the value of `{}` in the snapshot is withheld", excerpt(key))))
+    })
 }

@@ -39,6 +39,11 @@ impl PackageWriter {
 
     /// Adds lines to a file, which exists from then on even if there are none.
     pub fn append(&mut self, name: &'static str, lines: impl IntoIterator<Item = String>) -> Result<(), FileError> {
+        self.append_bytes(name, &[])?;
+        lines.into_iter().try_for_each(|line| self.append_bytes(name, (line + "\n").as_bytes()))
+    }
+
+    pub fn append_bytes(&mut self, name: &'static str, bytes: &[u8]) -> Result<(), FileError> {
         let (file, hasher) = match self.open.entry(name) {
             std::collections::btree_map::Entry::Occupied(open) => open.into_mut(),
             std::collections::btree_map::Entry::Vacant(new) => {
@@ -46,12 +51,8 @@ impl PackageWriter {
                 new.insert((BufWriter::new(file), Sha256::new()))
             }
         };
-        for mut line in lines {
-            line.push('\n');
-            hasher.update(&line);
-            file.write_all(line.as_bytes()).at(&self.destination)?;
-        }
-        Ok(())
+        hasher.update(bytes);
+        file.write_all(bytes).at(&self.destination)
     }
 
     pub fn finish(mut self) -> Result<(), FileError> {

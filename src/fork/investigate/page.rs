@@ -61,7 +61,7 @@ fn entries(branch: &Branch) -> Markup {
                     tr {
                         td.tight { (affected.index) }
                         @if let Some(event) = &affected.event {
-                            td style="min-width: 11rem" { (event.stream) " #" (event.seq) br; (event.event_type) }
+                            td.wide { (event.stream) " #" (event.seq) br; (event.event_type) }
                             td.tight { (event.recorded_at) }
                             td { code { (event.payload.as_deref().unwrap_or("(no payload)")) } }
                         } @else {

@@ -75,6 +75,11 @@ impl Canonical {
         Ok(Self(serde_jcs::to_string(&serde_json::from_str::<Value>(text)?)?))
     }
 
+    /// For stored text that has just been shown to give the hash of a canonical payload.
+    pub(crate) fn as_hashed(text: &str) -> Self {
+        Self(text.to_owned())
+    }
+
     /// The canonical text.
     pub fn as_str(&self) -> &str {
         &self.0
@@ -84,6 +89,12 @@ impl Canonical {
 impl Serialize for Canonical {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         serde_json::from_str::<&RawValue>(&self.0).map_err(serde::ser::Error::custom)?.serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Canonical {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Self::parse(Box::<RawValue>::deserialize(deserializer)?.get()).map_err(serde::de::Error::custom)
     }
 }
 

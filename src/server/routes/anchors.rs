@@ -8,6 +8,7 @@ use super::checkpoints::PageQuery;
 use super::{Shared, page_size};
 use crate::anchor::poster;
 use crate::record::json;
+use crate::server::auth::Scope;
 use crate::server::openapi::{self, Refusals};
 use crate::server::problem::{Problem, Query, blocking};
 
@@ -22,7 +23,7 @@ pub async fn list(State(app): Shared, Query(query): Query<PageQuery>) -> Result<
 /// Cut a checkpoint at the next second, and have it anchored.
 #[utoipa::path(post, path = "/v1/anchors", security(("token" = [])), responses((status = 202, description = "The cut, on its way to the chain", body = openapi::Cut), Refusals))]
 pub async fn cut(State(app): Shared, headers: HeaderMap) -> Result<Response, Problem> {
-    app.tokens.require(&headers)?;
+    app.tokens.require(&headers, Scope::Admin)?;
     if app.poster.is_none() {
         return Err(Problem::new(
             StatusCode::CONFLICT,

@@ -10,6 +10,7 @@ use utoipa::ToSchema;
 use super::{App, Shared};
 use crate::record::equivocation::{ForkProof, MAX_PROOF_BYTES};
 use crate::record::{Timestamp, json};
+use crate::server::auth::Scope;
 use crate::server::body;
 use crate::server::openapi::Refusals;
 use crate::server::problem::{Problem, blocking};
@@ -138,7 +139,8 @@ pub async fn report(State(app): Shared, body: Body) -> Result<Response, Problem>
             .map_err(|failure| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "not_a_fork", failure))
     })
     .await?;
-    app.log.report_fork(fork, Timestamp::from_millis(app.clock.now_millis())).await?;
+    let (log, now) = (app.log.clone(), app.now());
+    blocking(move || Ok(log.report_fork(fork, now)?)).await?;
     Ok(quarantine(State(app)).await)
 }
 
@@ -146,10 +148,8 @@ pub async fn report(State(app): Shared, body: Body) -> Result<Response, Problem>
 #[utoipa::path(post, path = "/v1/equivocations/lift", request_body = Lift, security(("token" = [])),
     responses((status = 200, description = "The log takes writes again", body = Lifted), Refusals))]
 pub async fn lift(State(app): Shared, headers: HeaderMap, body: Body) -> Result<Response, Problem> {
-    app.tokens.require(&headers)?;
+    app.tokens.require(&headers, Scope::Admin)?;
     let Lift { reason } = body::read_json(body, MAX_REASON_BYTES).await?;
-    if reason.trim().is_empty() {
-        return Err(Problem::invalid("give the reason, which is recorded"));
-    }
-    Ok(super::json(json::to_text(&Lifted { seq: app.log.lift_quarantine(reason).await? })))
+    super::admin::check_reason(&reason)?;
+    blocking(move || Ok(super::json(json::to_text(&Lifted { seq: app.log.lift_quarantine(reason)? })))).await
 }

@@ -1,5 +1,6 @@
 //! The log's routes.
 
+pub(super) mod admin;
 pub(super) mod anchors;
 pub(super) mod checkpoints;
 pub(super) mod forks;
@@ -22,6 +23,8 @@ use super::openapi;
 use super::problem::Problem;
 use crate::anchor::poster::Poster;
 use crate::log::{Log, SignedCheckpoint};
+use crate::record::Timestamp;
+use crate::record::rules::Rules;
 use crate::support::clock::Clock;
 
 const MAX_PAGE: usize = 1000;
@@ -31,6 +34,7 @@ pub struct App {
     pub log: Arc<Log>,
     pub poster: Option<Poster>,
     pub tokens: Tokens,
+    pub rules: Rules,
     pub clock: Arc<dyn Clock>,
     pub bodies: BodyBudget,
     pub public_entries: bool,
@@ -40,6 +44,15 @@ pub struct App {
 type Shared = axum::extract::State<Arc<App>>;
 
 impl App {
+    fn now(&self) -> Timestamp {
+        Timestamp::from_millis(self.clock.now_millis())
+    }
+
+    /// Nothing past this is served.
+    fn signed_size(&self) -> u64 {
+        self.log.publisher.latest().statement.size
+    }
+
     fn published(&self) -> Result<Arc<SignedCheckpoint>, Problem> {
         self.log
             .publisher
@@ -60,7 +73,17 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/proofs/inclusion", get(tree::inclusion))
         .route("/v1/proofs/consistency", get(tree::consistency))
         .route("/v1/proofs/{index}", get(tree::proof))
-        .route("/v1/signing-keys", get(streams::signing_keys))
+        .route("/v1/streams", get(streams::list))
+        .route("/v1/streams/{stream}/events/{id}", get(streams::by_id))
+        .route("/v1/streams/{stream}/snapshot", get(streams::snapshot))
+        .route("/v1/streams/{stream}/erasures", post(admin::erase))
+        .route("/v1/digests/{digest}", get(streams::digest))
+        .route("/v1/tokens", get(admin::tokens).post(admin::create_token))
+        .route("/v1/tokens/{id}/revoke", post(admin::revoke_token))
+        .route("/v1/policy", get(admin::policy))
+        .route("/v1/signing-keys", get(admin::signing_keys))
+        .route("/v1/signing-keys/rotate", post(admin::rotate_key))
+        .route("/v1/signing-keys/revoke", post(admin::revoke_key))
         .route("/v1/anchors", get(anchors::list).post(anchors::cut))
         .route("/v1/events/{hash}", get(streams::by_hash))
         .route("/v1/witnesses", get(forks::witnesses))

@@ -8,6 +8,7 @@ use utoipa::{IntoParams, ToSchema};
 
 use super::{App, Shared, plain};
 use crate::record::json;
+use crate::server::auth::Scope;
 use crate::server::openapi::Refusals;
 use crate::server::problem::{Path, Problem, Query, blocking};
 use crate::tlog::Hash;
@@ -47,9 +48,9 @@ pub async fn tile(State(app): Shared, headers: HeaderMap, Path(path): Path<Strin
         .ok_or_else(|| Problem::not_found("this is not the path of a tile"))?;
     let is_private = id.level == Level::Entries && !app.public_entries;
     if is_private {
-        app.tokens.require(&headers)?;
+        app.tokens.require(&headers, Scope::Read)?.require_whole_log()?;
     }
-    if TileId::in_tree(id.level, id.index, signed_size(&app)).is_none_or(|widest| widest.width < id.width) {
+    if TileId::in_tree(id.level, id.index, app.signed_size()).is_none_or(|widest| widest.width < id.width) {
         return Err(Problem::not_found("the tree has not reached this tile"));
     }
     let caching =
@@ -68,7 +69,7 @@ pub async fn inclusion(
     if index >= size {
         return Err(Problem::invalid("index must be below size"));
     }
-    blocking(move || Ok(hashes(app.log.tables.tree(signed_size(&app)).inclusion(index, size)?))).await
+    blocking(move || Ok(hashes(app.log.tables.tree(app.signed_size()).inclusion(index, size)?))).await
 }
 
 /// The proof that one size of the tree extends another. It is empty from size 0.
@@ -81,7 +82,7 @@ pub async fn consistency(
     if from > to {
         return Err(Problem::invalid("from must not be above to"));
     }
-    blocking(move || Ok(hashes(app.log.tables.tree(signed_size(&app)).consistency(from, to)?))).await
+    blocking(move || Ok(hashes(app.log.tables.tree(app.signed_size()).consistency(from, to)?))).await
 }
 
 /// A fresh proof of an entry, under the published checkpoint.
@@ -99,12 +100,8 @@ pub async fn proof(State(app): Shared, Path(index): Path<u64>) -> Result<Respons
     blocking(move || Ok(plain(app.log.proof(index, &app.log.tables.entry(index)?, &published)?))).await
 }
 
-fn signed_size(app: &App) -> u64 {
-    app.log.publisher.latest().statement.size
-}
-
 fn require_size(app: &App, size: u64) -> Result<(), Problem> {
-    match signed_size(app) {
+    match app.signed_size() {
         signed if size > signed => Err(Problem::not_found(format!("the log has only {signed} entries"))),
         _ => Ok(()),
     }

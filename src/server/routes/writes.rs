@@ -13,10 +13,12 @@ use utoipa::{IntoParams, ToSchema};
 use super::{App, Shared};
 use crate::log::{Placed, Prepared, SignedCheckpoint, WriteError};
 use crate::record::event::MAX_EVENT_BYTES;
-use crate::record::submission::{MAX_BATCH_BYTES, MAX_BATCH_ITEMS, Submission};
+use crate::record::submission::{MAX_BATCH_BYTES, MAX_BATCH_ITEMS, NewEvent, Submission};
 use crate::record::{StreamName, json};
+use crate::server::auth::{Caller, Scope};
 use crate::server::openapi::{self, Refusals};
 use crate::server::problem::{Path, Problem, Query, blocking};
+use crate::support::random;
 use crate::tlog::Hash;
 
 const MAX_DIGEST_BODY_BYTES: usize = 4 << 10;
@@ -43,11 +45,11 @@ enum Wait {
 
 #[derive(Serialize, ToSchema)]
 pub struct DigestReply {
-    index: u64,
+    pub index: u64,
     #[schema(value_type = String)]
-    digest: Hash,
+    pub digest: Hash,
     /// A C2SP tlog-proof.
-    proof: String,
+    pub proof: String,
 }
 
 #[derive(Serialize, ToSchema)]
@@ -73,12 +75,12 @@ pub async fn event(
     Query(waiting): Query<Waiting>,
     body: Body,
 ) -> Result<Response, Problem> {
-    app.tokens.require(&headers)?;
+    app.tokens.require(&headers, Scope::Write)?.require_stream(&stream)?;
     let (text, share) = app.bodies.read(body, MAX_EVENT_BYTES).await?;
-    let (is_small, target) = (text.len() <= INLINE_BYTES, stream.clone());
+    let (is_small, target, shared) = (text.len() <= INLINE_BYTES, stream.clone(), app.clone());
     let parse = move || match Submission::parse(&text, Some(&target))? {
         Submission::Digest { .. } => Err(Problem::invalid("a digest belongs to no stream; post it to /v1/digests")),
-        event @ Submission::Event(_) => Ok(Prepared::from(event)),
+        Submission::Event(event) => prepare(&shared, event),
     };
     let prepared = if is_small { parse() } else { blocking(parse).await }?;
     let placed = append(&app, vec![prepared], share).await?;
@@ -106,7 +108,7 @@ pub async fn digest(
     Query(waiting): Query<Waiting>,
     body: Body,
 ) -> Result<Response, Problem> {
-    app.tokens.require(&headers)?;
+    app.tokens.require(&headers, Scope::Write)?.require_whole_log()?;
     let (text, share) = app.bodies.read(body, MAX_DIGEST_BODY_BYTES).await?;
     let digest = Submission::parse_digest(&text)?;
     let placed = append(&app, vec![Prepared::Digest(digest)], share).await?;
@@ -130,9 +132,10 @@ pub async fn batch(
     Query(waiting): Query<Waiting>,
     body: Body,
 ) -> Result<Response, Problem> {
-    app.tokens.require(&headers)?;
+    let caller = app.tokens.require(&headers, Scope::Write)?;
     let (text, share) = app.bodies.read(body, MAX_BATCH_BYTES).await?;
-    let (lines, prepared) = blocking(move || parse_batch(&text)).await?;
+    let shared = app.clone();
+    let (lines, prepared) = blocking(move || parse_batch(&shared, &caller, &text)).await?;
     let placed = append(&app, prepared, share).await.map_err(|error| match error {
         WriteError::IdConflict { item, .. } | WriteError::SeqConflict { item, .. } => {
             Problem::from(error).on_line(lines[item])
@@ -149,18 +152,27 @@ pub async fn batch(
 }
 
 /// Gives each submission with the number of its line.
-fn parse_batch(text: &str) -> Result<(Vec<usize>, Vec<Prepared>), Problem> {
+fn parse_batch(app: &App, caller: &Caller, text: &str) -> Result<(Vec<usize>, Vec<Prepared>), Problem> {
     let lines = || (1..).zip(text.lines()).filter(|(_, line)| !line.trim().is_empty());
     match lines().take(MAX_BATCH_ITEMS + 1).count() {
         0 => Err(Problem::invalid("the batch is empty; send one JSON object a line")),
         1..=MAX_BATCH_ITEMS => {
             let parse = |(number, line)| {
-                Ok((number, Submission::parse(line, None).map_err(|error| error.starting_on_line(number))?.into()))
+                let prepared = match Submission::parse(line, None).map_err(|error| error.starting_on_line(number))? {
+                    Submission::Digest { digest } => caller.require_whole_log().map(|()| Prepared::Digest(digest)),
+                    Submission::Event(event) => caller.require_stream(&event.stream).and_then(|()| prepare(app, event)),
+                };
+                Ok((number, prepared.map_err(|problem| problem.on_line(number))?))
             };
             lines().map(parse).collect()
         }
         _ => Err(Problem::too_large(format!("the batch has more than the limit of {MAX_BATCH_ITEMS} lines"))),
     }
+}
+
+fn prepare(app: &App, mut event: Box<NewEvent>) -> Result<Prepared, Problem> {
+    app.rules.apply(&mut event, || hex::encode(random::bytes::<16>())).map_err(Problem::invalid)?;
+    Ok(Submission::Event(event).into())
 }
 
 /// In a task of its own, so that the budget stays taken even if the client hangs up.

@@ -28,6 +28,7 @@ pub struct Policy {
     groups: Vec<Group>,
     quorum: Option<Member>,
     contracts: Vec<PinnedContract>,
+    public_text: String,
 }
 
 /// A witness that a policy names.
@@ -133,6 +134,11 @@ impl VerifiedCheckpoint {
 }
 
 impl Policy {
+    /// The same policy without comments and URLs, which may hold secrets.
+    pub fn public_text(&self) -> &str {
+        &self.public_text
+    }
+
     /// The keys of every log.
     pub fn logs(&self) -> &[VerifierKey] {
         &self.logs

@@ -21,6 +21,7 @@ impl Policy {
                 groups: Vec::new(),
                 quorum: None,
                 contracts: Vec::new(),
+                public_text: String::new(),
             },
             names: HashMap::new(),
             grouped: Vec::new(),
@@ -65,6 +66,13 @@ impl<'a> Parser<'a> {
             // The word is not repeated: a key file given by mistake must not be printed.
             _ => return Err("expected a line that starts with log, witness, group, quorum or #".into()),
         }
+        let public = match words.first() {
+            Some(&"log") => &words[..2],
+            Some(&"witness") => &words[..3],
+            Some(&("group" | "quorum" | "#anchor")) => &words,
+            _ => return Ok(()),
+        };
+        self.policy.public_text.extend([&public.join(" "), "\n"]);
         let Policy { logs, witnesses, groups, contracts, .. } = &self.policy;
         if logs.len().max(witnesses.len()).max(groups.len()).max(contracts.len()) > MAX_DEFINITIONS {
             return Err(format!("more than {MAX_DEFINITIONS} lines of this kind"));

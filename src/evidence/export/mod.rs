@@ -1,24 +1,40 @@
 //! Exporting one stream from a log, as of its published checkpoint.
 
+mod events;
+
 use std::collections::{BTreeSet, HashMap};
 use std::path::Path;
 
 use serde::Serialize;
 
-use super::package::{self, AnchorProof, PackageWriter, ProofLine};
+use self::events::Copier;
+use super::package::{self, AnchorProof, PackageWriter};
 use crate::anchor::postings::{AnchorPage, Progress, Stage};
 use crate::log::remote::RemoteLog;
 use crate::record::statement::CheckpointRecord;
-use crate::record::{StreamName, json};
-use crate::tlog::Hash;
+use crate::record::{Period, StreamName, json};
+
 use crate::tlog::merkle::TreeHead;
 use crate::tlog::prove::Subtrees;
-use crate::tlog::sparse::{self, SparseChecker};
+use crate::tlog::tile_cache::TileSource;
+use crate::tlog::tiles::{Level, TileId};
 use crate::verdict::{Code, Failure};
 
 /// A verifier's endpoint may lag ours by a few anchors.
 const FINAL_ANCHORS_PROVEN: usize = 4;
 const MAX_ANCHOR_PAGES: usize = 1000;
+
+/// What to export. The default is the whole stream.
+#[derive(Debug, Clone, Copy, Default)]
+#[non_exhaustive]
+pub struct ExportOptions {
+    /// Only the events recorded in this period, with the headers of their two neighbours.
+    pub period: Period,
+    /// Also the earlier headers, and the payloads in force when the period starts.
+    pub with_state: bool,
+    /// Also every entry of the log, for proving completeness.
+    pub with_entries: bool,
+}
 
 /// What went into a package.
 #[derive(Debug, Clone, Serialize)]
@@ -35,23 +51,38 @@ pub struct Exported {
     pub newer_events: bool,
 }
 
-pub fn export(log: &RemoteLog, stream: &StreamName, destination: &Path) -> Result<Exported, Failure> {
+pub fn export(
+    log: &RemoteLog,
+    stream: &StreamName,
+    options: &ExportOptions,
+    destination: &Path,
+) -> Result<Exported, Failure> {
     let mut package = PackageWriter::create(destination)?;
     let record =
         log.record("published")?.ok_or_else(|| Code::REFUSED.because(format!("{log} is not a Moorlog server")))?;
     let tree = record.body.tree();
-    let (events, newer_events) =
-        copy_stream(log, stream, tree, &mut package, [package::EVENTS, package::EVENT_PROOFS])?;
-    match (events, newer_events) {
-        (0, true) => {
-            return Err(
-                Code::UNREACHABLE.because(format!("no event of stream {stream} has met the witness quorum yet"))
-            );
-        }
-        (0, false) => return Err(Code::REFUSED.because(format!("stream {stream} has no events; check its name"))),
-        _ => {}
+    let copied =
+        Copier::new(log, tree, [package::EVENTS, package::EVENT_PROOFS]).copy_stream(stream, options, &mut package)?;
+    if copied.last_seq.is_none() {
+        return Err(match log.event_page(stream, "limit=1")?.0.first() {
+            Some(_) => Code::UNREACHABLE
+                .because(format!("these events of stream {stream} have not met the witness quorum yet")),
+            None => Code::REFUSED.because(format!("stream {stream} has no events; check its name")),
+        });
     }
-    copy_stream(log, &StreamName::keys(), tree, &mut package, [package::KEYS, package::KEY_PROOFS])?;
+    Copier::new(log, tree, [package::KEYS, package::KEY_PROOFS]).copy_stream(
+        &StreamName::keys(),
+        &ExportOptions::default(),
+        &mut package,
+    )?;
+    if !options.period.is_all_time() {
+        package.append(package::RANGE, [json::to_text(&options.period)])?;
+    }
+    if options.with_entries {
+        for id in (0..).map_while(|bundle| TileId::in_tree(Level::Entries, bundle, tree.size)) {
+            package.append_bytes(package::ENTRIES, &log.tile(id)?)?;
+        }
+    }
 
     let tiles = log.tree(tree.size);
     let prove = |size| {
@@ -66,36 +97,7 @@ pub fn export(log: &RemoteLog, stream: &StreamName, destination: &Path) -> Resul
     package.append(package::CHECKPOINT, [json::to_text(&CheckpointRecord { consistency: None, ..record })])?;
     package.append(package::README, include_str!("README.txt").lines().map(str::to_owned))?;
     package.finish()?;
-    Ok(Exported { stream: stream.clone(), events, checkpoint: tree, newer_events })
-}
-
-/// Gives the number of events copied, and whether there are more past the tree.
-fn copy_stream(
-    log: &RemoteLog,
-    stream: &StreamName,
-    tree: TreeHead,
-    package: &mut PackageWriter,
-    [events, proofs]: [&'static str; 2],
-) -> Result<(u64, bool), Failure> {
-    let (mut path, mut previous, mut count) = (SparseChecker::new(tree), None, 0);
-    for event in log.events(stream) {
-        let event = event?;
-        let index = event.header.index;
-        if index >= tree.size {
-            return Ok((count, true));
-        }
-        // A damaged answer should fail now, not in front of an auditor.
-        let hashes = sparse::prove(&log.tree(tree.size), tree.size, previous, index)?;
-        let included =
-            path.check(index, Hash::leaf(&event.entry()), &hashes).map_err(|error| Code::INCLUSION.because(error));
-        included.and(event.check_hashes()).map_err(|failure| {
-            failure.at_index(index).within(format!("event {count} of stream {stream}, as {log} serves it"))
-        })?;
-        package.append(events, [event.to_json()])?;
-        package.append(proofs, [json::to_text(&ProofLine { hashes })])?;
-        (previous, count) = (Some(index), count + 1);
-    }
-    Ok((count, false))
+    Ok(Exported { stream: stream.clone(), events: copied.inside, checkpoint: tree, newer_events: copied.has_newer })
 }
 
 /// The sizes below `size` that may be a contract's last anchor at or below it, when the package is verified.

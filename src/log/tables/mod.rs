@@ -1,5 +1,7 @@
 //! How the log lays its data out in a store. Numbers in keys are big-endian, so that they sort.
 
+mod events;
+
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
@@ -8,10 +10,10 @@ use serde::{Deserialize, Serialize};
 
 use super::OpenError;
 use crate::record::cut::Cut;
-use crate::record::event::Event;
+
+use crate::record::json;
 use crate::record::quarantine::Quarantine;
 use crate::record::statement::{CheckpointRecord, Statement};
-use crate::record::{StreamName, json};
 use crate::store::{Durable, HEAD, Order, Row, Store, StoreError, Table};
 use crate::tlog::Hash;
 use crate::tlog::ed25519::Signature;
@@ -129,62 +131,6 @@ impl Tables {
         entry.ok_or_else(|| self.damaged(format!("entry {index} is missing")))
     }
 
-    pub(super) fn event_rows(event: &Event) -> [Row; 3] {
-        let (header, seq) = (&event.header, event.header.seq.to_be_bytes());
-        [
-            Table::Events.row(stream_key(&header.stream, &seq), event.to_json()),
-            Table::EventIds.row(stream_key(&header.stream, header.id.as_bytes()), seq),
-            Table::EventHashes.row(event.hash.0, stream_key(&header.stream, &seq)),
-        ]
-    }
-
-    pub fn event(&self, stream: &StreamName, seq: u64) -> Result<Event, StoreError> {
-        let row = self.store.get(Table::Events, &stream_key(stream, &seq.to_be_bytes()))?;
-        decode_event(&row.ok_or_else(|| self.damaged(format!("event {seq} of stream `{stream}` is missing")))?)
-    }
-
-    /// Visits a stream's events from `seq` on, or from `seq` back, until the visitor breaks.
-    pub fn scan_events(
-        &self,
-        stream: &StreamName,
-        seq: u64,
-        order: Order,
-        mut visit: impl FnMut(Event) -> ControlFlow<()>,
-    ) -> Result<(), StoreError> {
-        let (first, end) = if order == Order::Rising { (seq, u64::MAX) } else { (0, seq.saturating_add(1)) };
-        let (first, end) = (stream_key(stream, &first.to_be_bytes()), stream_key(stream, &end.to_be_bytes()));
-        self.scan(Table::Events, &first..&end, order, decode_event, &mut visit)
-    }
-
-    pub fn events(&self, stream: &StreamName, seq: u64, limit: usize) -> Result<Vec<Event>, StoreError> {
-        let mut events = Vec::new();
-        self.scan_events(stream, seq, Order::Rising, collect(&mut events, limit))?;
-        Ok(events)
-    }
-
-    pub fn last_event(&self, stream: &StreamName) -> Result<Option<Event>, StoreError> {
-        let mut events = Vec::new();
-        self.scan_events(stream, u64::MAX, Order::Falling, collect(&mut events, 1))?;
-        Ok(events.pop())
-    }
-
-    pub fn event_by_id(&self, stream: &StreamName, id: &str) -> Result<Option<Event>, StoreError> {
-        let Some(seq) = self.number(Table::EventIds, &stream_key(stream, id.as_bytes()))? else { return Ok(None) };
-        match self.event(stream, seq)? {
-            event if event.header.id == id => Ok(Some(event)),
-            _ => Err(self.damaged(format!("the id index of stream `{stream}` points to another event"))),
-        }
-    }
-
-    pub fn event_by_hash(&self, hash: &Hash) -> Result<Option<Event>, StoreError> {
-        let Some(key) = self.store.get(Table::EventHashes, &hash.0)? else { return Ok(None) };
-        let event = self.store.get(Table::Events, &key)?.map(|row| decode_event(&row)).transpose()?;
-        event
-            .filter(|event| event.hash == *hash)
-            .map(Some)
-            .ok_or_else(|| self.damaged("the hash index points to another event".into()))
-    }
-
     pub(super) fn digest_row(digest: &Hash, index: u64) -> Row {
         Table::Digests.row(digest.0, index.to_be_bytes())
     }
@@ -200,9 +146,12 @@ impl Tables {
     /// Up to `limit` cuts whose `through` is at least `from`, oldest first.
     pub fn cuts(&self, from: u64, limit: usize) -> Result<Vec<Cut>, StoreError> {
         let mut cuts = Vec::new();
-        let decode = |row: &[u8]| decode(row, "a cut");
-        self.scan(Table::Cuts, &from.to_be_bytes()..&[0xff; 8], Order::Rising, decode, collect(&mut cuts, limit))?;
-        Ok(cuts)
+        let mut collect = collect(&mut cuts, limit);
+        self.store.scan(Table::Cuts, &from.to_be_bytes()..&[0xff; 8], Order::Rising, &mut |_, row| {
+            collect(decode(row, "a cut"))
+        })?;
+        drop(collect);
+        cuts.into_iter().collect()
     }
 
     /// A row that holds JSON.
@@ -219,25 +168,6 @@ impl Tables {
             row.try_into().map(u64::from_be_bytes).map_err(|_| self.damaged("an index row has the wrong length".into()))
         };
         self.store.get(table, key)?.map(decode).transpose()
-    }
-
-    fn scan<T>(
-        &self,
-        table: Table,
-        keys: std::ops::Range<&[u8]>,
-        order: Order,
-        decode: impl Fn(&[u8]) -> Result<T, StoreError>,
-        mut visit: impl FnMut(T) -> ControlFlow<()>,
-    ) -> Result<(), StoreError> {
-        let mut outcome = Ok(());
-        self.store.scan(table, keys, order, &mut |_, row| match decode(row) {
-            Ok(value) => visit(value),
-            Err(error) => {
-                outcome = Err(error);
-                ControlFlow::Break(())
-            }
-        })?;
-        outcome
     }
 }
 
@@ -265,20 +195,10 @@ fn decode<T: DeserializeOwned>(row: &[u8], what: &str) -> Result<T, StoreError> 
     serde_json::from_slice(row).map_err(|error| StoreError::Damaged(format!("{what} cannot be read: {error}")))
 }
 
-fn decode_event(row: &[u8]) -> Result<Event, StoreError> {
-    let event = std::str::from_utf8(row).ok().and_then(|text| Event::parse(text).ok());
-    event.ok_or_else(|| StoreError::Damaged("an event cannot be read".into()))
-}
-
 fn tile_key(id: TileId) -> Vec<u8> {
     let level = match id.level {
         Level::Hashes(level) => level,
         Level::Entries => 0xff,
     };
     [&[level][..], &id.index.to_be_bytes()].concat()
-}
-
-/// No name holds a zero byte, so one stream's keys never run into another's.
-fn stream_key(stream: &StreamName, rest: &[u8]) -> Vec<u8> {
-    [stream.as_str().as_bytes(), &[0], rest].concat()
 }

@@ -1,0 +1,52 @@
+use serde_json::json;
+
+use super::common::Server;
+use super::output::Output;
+use crate::record::keys::{EventKey, KeyManifest};
+use crate::support::text::printable;
+use crate::verdict::Failure;
+
+/// See and replace the keys that sign events, while the log runs
+#[derive(clap::Subcommand)]
+pub enum Keys {
+    /// List every event key, with its windows
+    List(Server),
+    /// Retire the event key, and go on with a new one
+    Rotate(Server),
+    /// Retire a key if it is in use, and record why in the stream _incidents
+    Revoke {
+        /// The key's id
+        id: String,
+        #[command(flatten)]
+        server: Server,
+        /// Why it is revoked
+        #[arg(long, default_value = "revoked by the operator")]
+        reason: String,
+    },
+}
+
+impl Keys {
+    pub fn run(self, output: Output) -> Result<(), Failure> {
+        let key: EventKey = match self {
+            Self::List(server) => {
+                let manifest: KeyManifest = server.client()?.query("v1/signing-keys")?;
+                output.success(&manifest, manifest.keys.iter().map(describe).collect::<Vec<_>>().join("\n"));
+                return Ok(());
+            }
+            Self::Rotate(server) => server.client()?.command("v1/signing-keys/rotate", &())?,
+            Self::Revoke { id, server, reason } => {
+                server.client()?.command("v1/signing-keys/revoke", &json!({ "id": id, "reason": reason }))?
+            }
+        };
+        output.success(json!({ "key": key }), format!("Events are now signed by {}", describe(&key)));
+        Ok(())
+    }
+}
+
+fn describe(key: &EventKey) -> String {
+    let end = key
+        .valid_to
+        .zip(key.to_index)
+        .map_or("in use".into(), |(time, index)| format!("retired at {time} and entry {index}"));
+    format!("{}  from {} and entry {}, {end}", printable(&key.id), key.valid_from, key.from_index)
+}

@@ -1,0 +1,55 @@
+//! What `verify` and `report` are asked to prove.
+
+use super::common::{Chain, Quiet, Range, Token, end_time};
+use crate::evidence::{Location, Verifier};
+use crate::record::{StreamName, Timestamp};
+use crate::tlog::policy::Policy;
+use crate::verdict::{Code, Failure};
+
+#[derive(clap::Args)]
+pub struct Questions {
+    /// Fail unless the evidence is of this stream
+    #[arg(long)]
+    stream: Option<StreamName>,
+    /// Prove that no event was left out, from the entries in the package or at --log
+    #[arg(long)]
+    complete: bool,
+    /// Recompute the stream's state at this time. A bare date is the end of that UTC day
+    #[arg(long, value_name = "TIME", value_parser = end_time)]
+    at: Option<Timestamp>,
+    #[command(flatten)]
+    range: Range,
+    #[command(flatten)]
+    chain: Chain,
+    /// The log or a mirror of it, for its entries, and for the proofs that reach anchors newer than the evidence
+    #[arg(long, value_name = "URL", value_parser = Quiet::<Location>::new())]
+    log: Option<Location>,
+    #[command(flatten)]
+    token: Token,
+}
+
+impl Questions {
+    pub fn verifier(self, policy: Policy) -> Result<Verifier, Failure> {
+        let (mut verifier, chain) = (Verifier::new(policy).during(self.range.period()?), self.chain.options()?);
+        Code::USAGE.require(
+            self.log.is_none() || self.complete || chain.is_some(),
+            || "--log is used by --complete and --with-chain, and neither was given",
+        )?;
+        if let Some(stream) = self.stream {
+            verifier = verifier.stream(stream);
+        }
+        if self.complete {
+            verifier = verifier.complete();
+        }
+        if let Some(time) = self.at {
+            verifier = verifier.snapshot_at(time);
+        }
+        if let Some(options) = chain {
+            verifier = verifier.with_chain(options);
+        }
+        if let Some(log) = self.log {
+            verifier = verifier.with_log(log, self.token.read()?);
+        }
+        Ok(verifier)
+    }
+}

@@ -1,0 +1,185 @@
+//! The signer as a process of its own, on a Unix socket: one line of JSON a request, and one an answer.
+
+use std::io::{self, BufRead, BufReader, Read, Write};
+use std::os::unix::fs::{FileTypeExt, PermissionsExt};
+use std::os::unix::net::{UnixListener, UnixStream};
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use super::{NewEventKey, Signer, SignerError};
+use crate::record::event::Event;
+use crate::record::json;
+use crate::record::statement::{CheckpointRecord, Statement};
+use crate::support::files::{At, FileError};
+use crate::tlog::Hash;
+use crate::tlog::ed25519::Signature;
+use crate::tlog::key::VerifierKey;
+
+const MAX_LINE_BYTES: u64 = 32 << 20;
+const MAX_CONNECTIONS: usize = 16;
+/// How long the log waits for a signer that is restarting, before it stops taking writes.
+const PATIENCE: Duration = Duration::from_secs(10);
+/// An HSM may need this long for a full group of events.
+const ANSWER_TIMEOUT: Duration = Duration::from_mins(10);
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
+enum Request {
+    LogKey,
+    LastSigned,
+    SignCheckpoint { statement: Statement, consistency: Vec<Hash> },
+    SignEvents { key: String, hashes: Vec<Hash> },
+    SignManifest { event: String },
+    CreateEventKey,
+    KeepOnlyEventKey { id: String },
+}
+
+/// Listens so that only the owner and the group may connect. The caller must hold the guard's lock.
+pub fn listen(path: &Path) -> Result<UnixListener, FileError> {
+    let is_left_over =
+        path.symlink_metadata().is_ok_and(|file| file.file_type().is_socket()) && UnixStream::connect(path).is_err();
+    if is_left_over {
+        std::fs::remove_file(path).at(path)?;
+    }
+    let listener = UnixListener::bind(path).at(path)?;
+    std::fs::set_permissions(path, std::fs::Permissions::from_mode(0o660)).at(path)?;
+    Ok(listener)
+}
+
+pub fn serve(listener: &UnixListener, signer: &Arc<impl Signer + 'static>) {
+    for stream in listener.incoming().flatten().filter(|_| Arc::strong_count(signer) <= MAX_CONNECTIONS) {
+        let signer = signer.clone();
+        std::thread::spawn(move || {
+            let mut connection = BufReader::new(stream);
+            while read_line(&mut connection)
+                .and_then(|line| write_line(&mut connection, &answer(&*signer, &line)))
+                .is_ok()
+            {}
+        });
+    }
+}
+
+fn answer(signer: &impl Signer, line: &[u8]) -> String {
+    fn reply(outcome: Result<impl Serialize, SignerError>) -> String {
+        json::to_text(&outcome.map_err(|error| error.to_string()).inspect_err(|error| tracing::warn!("{error}")))
+    }
+    let malformed = || SignerError::Refused("the request is malformed");
+    match serde_json::from_slice(line) {
+        Ok(Request::LogKey) => reply(Ok(signer.log_key().to_string())),
+        Ok(Request::LastSigned) => reply(signer.last_signed()),
+        Ok(Request::SignCheckpoint { statement, consistency }) => {
+            reply(signer.sign_checkpoint(&statement, consistency))
+        }
+        Ok(Request::SignEvents { key, hashes }) => reply(signer.sign_events(&key, &hashes)),
+        Ok(Request::SignManifest { event }) => {
+            reply(Event::parse(&event).map_err(|_| malformed()).and_then(|event| signer.sign_manifest(&event)))
+        }
+        Ok(Request::CreateEventKey) => reply(signer.create_event_key()),
+        Ok(Request::KeepOnlyEventKey { id }) => reply(signer.keep_only_event_key(&id)),
+        Err(_) => reply(Err::<(), _>(malformed())),
+    }
+}
+
+pub struct RemoteSigner {
+    line: Line,
+    log_key: VerifierKey,
+}
+
+struct Line {
+    path: PathBuf,
+    connection: Mutex<Option<BufReader<UnixStream>>>,
+}
+
+impl RemoteSigner {
+    pub fn connect(path: &Path) -> Result<Self, SignerError> {
+        let line = Line { path: path.to_owned(), connection: Mutex::new(None) };
+        let log_key = line.ask::<String>(&Request::LogKey)?.parse().map_err(|error| line.error(error))?;
+        Ok(Self { line, log_key })
+    }
+}
+
+impl Line {
+    /// Every request is safe to repeat, so a broken connection is simply tried again.
+    fn ask<T: DeserializeOwned>(&self, request: &Request) -> Result<T, SignerError> {
+        let (request, start, mut connection) = (json::to_text(request), Instant::now(), self.connection.lock());
+        let reply = loop {
+            let mut exchange = || {
+                let mut open = connection.take().map_or_else(|| self.open(), Ok)?;
+                let reply = write_line(&mut open, &request).and_then(|()| read_line(&mut open))?;
+                *connection = Some(open);
+                Ok::<_, io::Error>(reply)
+            };
+            match exchange() {
+                Ok(reply) => break reply,
+                Err(error) if start.elapsed() > PATIENCE => {
+                    return Err(self.error(format!("{error}; is `moorlog signer` running?")));
+                }
+                Err(_) => std::thread::sleep(Duration::from_millis(50)),
+            }
+        };
+        serde_json::from_slice::<Result<T, String>>(&reply)
+            .map_err(|error| self.error(error))?
+            .map_err(|problem| self.error(problem))
+    }
+
+    fn open(&self) -> io::Result<BufReader<UnixStream>> {
+        let stream = UnixStream::connect(&self.path)?;
+        stream.set_read_timeout(Some(ANSWER_TIMEOUT))?;
+        Ok(BufReader::new(stream))
+    }
+
+    fn error(&self, problem: impl std::fmt::Display) -> SignerError {
+        SignerError::Remote { path: self.path.display().to_string(), problem: problem.to_string() }
+    }
+}
+
+impl Signer for RemoteSigner {
+    fn log_key(&self) -> &VerifierKey {
+        &self.log_key
+    }
+
+    fn last_signed(&self) -> Result<Statement, SignerError> {
+        self.line.ask(&Request::LastSigned)
+    }
+
+    fn sign_checkpoint(&self, statement: &Statement, consistency: Vec<Hash>) -> Result<CheckpointRecord, SignerError> {
+        self.line.ask(&Request::SignCheckpoint { statement: statement.clone(), consistency })
+    }
+
+    fn sign_events(&self, key_id: &str, hashes: &[Hash]) -> Result<Vec<Signature>, SignerError> {
+        let signatures: Vec<_> =
+            self.line.ask(&Request::SignEvents { key: key_id.to_owned(), hashes: hashes.to_vec() })?;
+        if signatures.len() == hashes.len() {
+            Ok(signatures)
+        } else {
+            Err(self.line.error("it did not sign every event"))
+        }
+    }
+
+    fn sign_manifest(&self, event: &Event) -> Result<Signature, SignerError> {
+        self.line.ask(&Request::SignManifest { event: event.to_json() })
+    }
+
+    fn create_event_key(&self) -> Result<NewEventKey, SignerError> {
+        self.line.ask(&Request::CreateEventKey)
+    }
+
+    fn keep_only_event_key(&self, id: &str) -> Result<bool, SignerError> {
+        self.line.ask(&Request::KeepOnlyEventKey { id: id.to_owned() })
+    }
+}
+
+fn read_line(connection: &mut BufReader<UnixStream>) -> io::Result<Vec<u8>> {
+    let mut line = Vec::new();
+    connection.take(MAX_LINE_BYTES).read_until(b'\n', &mut line)?;
+    if line.ends_with(b"\n") { Ok(line) } else { Err(io::ErrorKind::UnexpectedEof.into()) }
+}
+
+fn write_line(connection: &mut BufReader<UnixStream>, line: &str) -> io::Result<()> {
+    connection.get_mut().write_all(format!("{line}\n").as_bytes())
+}
