@@ -3,16 +3,18 @@
 //! `make -C web test` builds that verifier, names a file in `MOORLOG_SECOND_OPINION`, and runs the tests. Each
 //! comparison adds a line to the file, and `web/test/corpus.js` then requires that they were many and varied.
 
+use std::cell::RefCell;
+use std::collections::BTreeMap;
 use std::ffi::OsStr;
 use std::fs::OpenOptions;
-use std::io::Write;
-use std::process::Command;
+use std::io::{BufRead, BufReader, Write};
+use std::process::{ChildStdout, Command, Stdio};
 
-use serde_json::Value;
+use serde_json::{Value, json};
 
-use super::process::Finished;
+use super::process::{Finished, Process};
 
-const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/web/dist/node/main.js");
+const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/web/test/support/resident.js");
 
 /// The verdict, the code and the place, and all that a pass says about the evidence.
 const COMPARED: [&str; 19] = [
@@ -37,6 +39,10 @@ const COMPARED: [&str; 19] = [
     "/snapshot",
 ];
 
+thread_local! {
+    static TYPESCRIPT: RefCell<Resident> = RefCell::new(Resident::start());
+}
+
 /// Called after every run of the shipped binary, while its files and servers still exist.
 pub fn compare(command: &Command, finished: &Finished) {
     let Some(tally) = std::env::var_os("MOORLOG_SECOND_OPINION") else { return };
@@ -44,15 +50,13 @@ pub fn compare(command: &Command, finished: &Finished) {
     if arguments.first() != Some(&OsStr::new("verify")) || !arguments.contains(&OsStr::new("--json")) {
         return;
     }
-    let output = in_typescript(command).output().expect("Node.js runs");
-    let (ours, theirs) = (finished.json(), serde_json::from_slice(&output.stdout).unwrap_or(Value::Null));
+    let ours = finished.json();
+    let (status, theirs) = TYPESCRIPT.with_borrow_mut(|typescript| typescript.run(command));
     let differing: Vec<_> = COMPARED.iter().filter(|field| ours.pointer(field) != theirs.pointer(field)).collect();
     assert!(
-        output.status.code() == Some(finished.status) && differing.is_empty(),
-        "the verifiers disagree on {differing:?} for {arguments:?}\nRust, exit {}: {ours}\nTypeScript, {}: {theirs}\n{}",
+        status == finished.status && differing.is_empty(),
+        "the verifiers disagree on {differing:?} for {arguments:?}\nRust, exit {}: {ours}\nTypeScript, exit {status}: {theirs}",
         finished.status,
-        output.status,
-        String::from_utf8_lossy(&output.stderr),
     );
 
     let outcome = ours["failure"]["code"].as_str().unwrap_or("ok");
@@ -60,17 +64,30 @@ pub fn compare(command: &Command, finished: &Finished) {
     file.write_all(format!("{outcome}\n").as_bytes()).unwrap();
 }
 
-fn in_typescript(command: &Command) -> Command {
-    let mut twin = Command::new("node");
-    twin.arg(SCRIPT).args(command.get_args());
-    for (name, value) in command.get_envs() {
-        match value {
-            Some(value) => twin.env(name, value),
-            None => twin.env_remove(name),
-        };
+/// The command, kept running for one test. Starting Node.js for each of two thousand runs would take minutes.
+struct Resident {
+    process: Process,
+    answers: BufReader<ChildStdout>,
+}
+
+impl Resident {
+    fn start() -> Self {
+        let mut child = Command::new("node").arg(SCRIPT).stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
+        Self { answers: BufReader::new(child.stdout.take().unwrap()), process: Process(child) }
     }
-    if let Some(directory) = command.get_current_dir() {
-        twin.current_dir(directory);
+
+    /// Gives the exit status and the verdict.
+    fn run(&mut self, command: &Command) -> (i32, Value) {
+        let arguments: Vec<_> = command.get_args().map(OsStr::to_string_lossy).collect();
+        let environment: BTreeMap<_, _> = command
+            .get_envs()
+            .filter_map(|(name, value)| Some((name.to_string_lossy(), value?.to_string_lossy())))
+            .collect();
+        let request = json!({ "args": arguments, "env": environment, "cwd": command.get_current_dir() });
+        writeln!(self.process.0.stdin.as_mut().unwrap(), "{request}").unwrap();
+        let mut line = String::new();
+        self.answers.read_line(&mut line).unwrap();
+        let (status, verdict) = line.split_once(' ').expect("the TypeScript command answers");
+        (status.parse().unwrap(), serde_json::from_str(verdict).unwrap())
     }
-    twin
 }

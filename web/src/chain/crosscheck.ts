@@ -107,10 +107,10 @@ export class ChainCheck {
     }
     if (unfinished) throw unfinished;
 
-    const covering = [...this.claims.values()].map((claim) => this.confirm(claim));
     const reached = this.contracts.flatMap((contract) => contract.lastWithin(this.tree.size) ?? []);
     const unmatched = reached.find((anchor) => !this.isMatched(anchor));
     if (unmatched) fail("not_anchored", `nothing proves that the evidence extends ${describeAnchor(unmatched)}`);
+    const covering = [...this.claims.values()].map((claim) => this.confirm(claim));
     const through = Math.max(...reached.map((anchor) => anchor.through));
     return {
       anchor: covering.at(-1) ?? fail("not_anchored", "there is no entry to find an anchor for"),

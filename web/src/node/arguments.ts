@@ -52,8 +52,12 @@ const FLAGS = {
 
 type Parsed = ReturnType<typeof parseArgs<{ options: typeof FLAGS; allowPositionals: true; tokens: true }>>;
 type Flags = Parsed["values"];
+export type Environment = Record<string, string | undefined>;
 
-export async function readArguments(args: string[]): Promise<{ path: string; options: VerifyOptions }> {
+export async function readArguments(
+  args: string[],
+  env: Environment,
+): Promise<{ path: string; options: VerifyOptions }> {
   const { values: flags, positionals } = parse(args);
   const [command, path, ...rest] = positionals;
   if (command !== "verify" || path === undefined || rest.length > 0 || flags.policy === undefined) {
@@ -67,10 +71,10 @@ export async function readArguments(args: string[]): Promise<{ path: string; opt
     from,
     to,
     at: flags.at === undefined ? undefined : parseMoment(flags.at, "end"),
-    chain: chainOptions(flags),
+    chain: chainOptions(flags, env),
     policy: await readPolicy(flags.policy),
     digest: flags.file === undefined ? flags.digest : await hashStream(readChunks(flags.file)),
-    log: await openLog(flags),
+    log: await openLog(flags, env),
   };
   return { path, options };
 }
@@ -87,14 +91,14 @@ function parse(args: string[]): Parsed {
   return repeated ? fail("usage", `--${repeated} is given twice`) : parsed;
 }
 
-function chainOptions(flags: Flags): ChainOptions | undefined {
+function chainOptions(flags: Flags, env: Environment): ChainOptions | undefined {
   const { rpc, finality, "max-anchor-delay": delay } = flags;
   if (!flags["with-chain"]) {
     const stray = rpc ?? finality ?? delay;
     return stray === undefined ? stray : fail("usage", "--rpc, --finality and --max-anchor-delay need --with-chain");
   }
   return {
-    rpc: rpc ?? process.env.MOORLOG_RPC?.split(/[\s,]+/).filter(Boolean) ?? [],
+    rpc: rpc ?? env.MOORLOG_RPC?.split(/[\s,]+/).filter(Boolean) ?? [],
     finality:
       FINALITIES.find((name) => name === (finality ?? "finalized")) ??
       fail("usage", `--finality is one of ${FINALITIES.join(", ")}`),
@@ -102,9 +106,9 @@ function chainOptions(flags: Flags): ChainOptions | undefined {
   };
 }
 
-async function openLog({ log, "token-file": tokenFile }: Flags): Promise<VerifyOptions["log"]> {
+async function openLog({ log, "token-file": tokenFile }: Flags, env: Environment): Promise<VerifyOptions["log"]> {
   if (log === undefined) return undefined;
   if (!log.includes("://")) return openTiles(log);
-  const token = tokenFile === undefined ? process.env.MOORLOG_TOKEN : await readText(tokenFile);
+  const token = tokenFile === undefined ? env.MOORLOG_TOKEN : await readText(tokenFile);
   return new Client(log, { token: token?.trim() });
 }

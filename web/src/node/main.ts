@@ -1,52 +1,8 @@
 #!/usr/bin/env node
-/** The `moorlog-ts` command. */
 
-import { visible } from "../encoding/text.js";
-import { exitStatus, Failure, messageOf } from "../failure.js";
-import { headline } from "../verify/headline.js";
-import { verify } from "../verify/index.js";
-import type { Finding, Verdict } from "../verify/verdict.js";
-import { HELP, readArguments } from "./arguments.js";
-import { openEvidence } from "./files.js";
-
-const LABELS = { 1: "FAILED", 2: "ERROR", 3: "FORK", 4: "NOT FINISHED" } as const;
-
-async function judge(args: string[]): Promise<Verdict> {
-  try {
-    const { path, options } = await readArguments(args);
-    return await verify(await openEvidence(path), options);
-  } catch (error) {
-    // Node would exit with 1 on an uncaught error, and that accuses the evidence.
-    const failure = error instanceof Failure ? error : new Failure("unreadable", messageOf(error));
-    return { ok: false, failure: failure.report() };
-  }
-}
-
-function linesOf(verdict: Verdict): string[] {
-  if (!verdict.ok) {
-    const { code, message } = verdict.failure;
-    return [`${LABELS[exitStatus(code)]} (${code}): ${message}`];
-  }
-  const section = (title: string, findings: Finding[]): string[] => [
-    "",
-    title,
-    ...findings.map(({ detail }) => `  - ${detail}`),
-  ];
-  const snapshot = verdict.kind !== "digest" && verdict.snapshot;
-  return [
-    `OK: ${headline(verdict)}`,
-    ...section("Proven:", verdict.proven),
-    ...section("Not checked:", verdict.notChecked),
-    ...(snapshot ? ["", "Snapshot:", ...JSON.stringify(snapshot, null, 2).split("\n")] : []),
-  ];
-}
+import { runCommand } from "./command.js";
 
 const args = process.argv.slice(2);
-if (args.includes("--help") || args.includes("-h")) {
-  console.log(HELP);
-} else {
-  const verdict = await judge(args);
-  process.exitCode = verdict.ok ? 0 : exitStatus(verdict.failure.code);
-  if (args.includes("--json")) console.log(visible(JSON.stringify(verdict)));
-  else (process.exitCode === 2 ? console.error : console.log)(linesOf(verdict).map(visible).join("\n"));
-}
+const { status, output } = await runCommand(args, process.env);
+process.exitCode = status;
+(status === 2 && !args.includes("--json") ? console.error : console.log)(output);

@@ -26,6 +26,7 @@ const manifest = exactly({ format: oneOf("moorlog.package"), v: oneOf(1), files:
 
 export class Contents {
   private readonly found = new Map<FileName, Hex>();
+  private readonly withCarriageReturns = new Set<FileName>();
 
   private constructor(
     private readonly files: PackageFiles,
@@ -57,6 +58,7 @@ export class Contents {
     const hasher = sha256.create();
     for await (const chunk of (this.files.get(name) ?? fail("file_list", `${name} is missing`))()) {
       hasher.update(chunk);
+      if (name !== "entries.bin" && chunk.includes(0x0d)) this.withCarriageReturns.add(name);
       yield chunk;
     }
     this.found.set(name, toHex(hasher.digest()));
@@ -75,7 +77,8 @@ export class Contents {
   async checkHashes(...names: FileName[]): Promise<void> {
     for (const name of names) {
       if (!this.found.has(name)) for await (const _ of this.chunks(name));
-      if (this.found.get(name) !== this.listed[name]) fail("file_hash", `${name} differs from manifest.json`);
+      const cause = this.withCarriageReturns.has(name) ? ": its lines end in CRLF, so something converted it" : "";
+      if (this.found.get(name) !== this.listed[name]) fail("file_hash", `${name} differs from manifest.json${cause}`);
     }
   }
 }
@@ -112,8 +115,8 @@ export class Lines {
   async next<T>(shape: Shape<T>): Promise<T | undefined> {
     for (let line = await this.line(); line; line = await this.line()) {
       const bytes = line;
-      if (bytes.every((byte) => byte === 0x20 || byte === 0x09)) continue;
-      if (bytes.at(-1) === 0x0d) fail("malformed", `${this.where} ends in CRLF, so its line endings were changed`);
+      if (bytes.every((byte) => byte === 0x20 || byte === 0x09 || byte === 0x0d)) continue;
+
       return within(this.where, () => shape(parseJson(decodeExact(bytes))));
     }
     return undefined;

@@ -1,7 +1,7 @@
 /** Walks a file of events beside its file of proofs. */
 
 import { digests, exactly } from "../encoding/shape.js";
-import { fail, located, type Place } from "../failure.js";
+import { Failure, fail, located, type Place } from "../failure.js";
 import { type LogEvent, logEvent, NO_HASH } from "../record/event.js";
 import { InclusionChecker } from "../tlog/inclusion.js";
 import type { Contents, FileName } from "./contents.js";
@@ -45,7 +45,9 @@ export async function walkEvents(file: EventFile, contents: Contents, examinatio
     if (await proofs.next(proofLine)) fail("sequence", `it is missing, though ${proofs.where} has its proof`);
   } catch (error) {
     const seq = file.due?.(previous, event);
-    const place: Place = { ...(seq !== undefined && { seq }), ...(event && { index: event.index }) };
+    // When an event is missing, the index at hand is another event's.
+    const index = error instanceof Failure && error.code === "sequence" ? undefined : event?.index;
+    const place: Place = { ...(seq !== undefined && { seq }), ...(index !== undefined && { index }) };
     const line = event ? events.where : file.events;
     throw located(error, seq === undefined ? line : `event ${seq}${event ? ` (${line})` : ""}`, place);
   } finally {

@@ -57,7 +57,8 @@ export function judgeForkProof(json: Json, policy: Policy): never {
     const deed = contradiction(proof, a, b) || fail("not_a_fork", `what it holds is no fork of the kind ${proof.kind}`);
     return `the log ${a.origin} ${deed}`;
   });
-  return fail("fork", accusation);
+  const second = proof.entries?.[1];
+  return fail("fork", accusation, second && { index: second.index });
 }
 
 function open(side: Signed, policy: Policy): View {

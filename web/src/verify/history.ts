@@ -15,7 +15,8 @@ export class History {
   readonly slots?: Set<Hex>;
   inRange = 0;
   private edges?: { first: LogEvent; head: LogEvent };
-  private readonly lacking: { seq: number; index: number }[] = [];
+  /** The `seq` of each event in the range that has no payload. */
+  private readonly lacking: number[] = [];
 
   constructor(
     /** The range that was asked for. */
@@ -41,26 +42,25 @@ export class History {
   }
 
   add(event: LogEvent): void {
-    const { stream, seq, index } = event;
+    const { stream, seq } = event;
     this.erasures.observe(event);
     this.replay?.observe(event);
     this.slots?.add(slotOf(stream, seq));
     this.edges = { first: this.edges?.first ?? event, head: event };
     if (!isInRange(event, this.range)) return;
     this.inRange++;
-    if (event.payload === undefined) this.lacking.push({ seq, index });
+    if (event.payload === undefined) this.lacking.push(seq);
   }
 
   countMissing(cause: "erased" | "withheld"): number {
-    return this.lacking.filter(({ seq }) => this.erasures.causeOf(seq) === cause).length;
+    return this.lacking.filter((seq) => this.erasures.causeOf(seq) === cause).length;
   }
 
   checkNoneWithheld(): void {
-    const missing = [...this.lacking, ...(this.replay?.lacking() ?? [])].sort((a, b) => a.seq - b.seq);
-    const withheld = missing.find(({ seq }) => this.erasures.causeOf(seq) === "withheld");
-    if (!withheld) return;
-    const { seq, index } = withheld;
-    fail("withheld", `the payload of event ${seq} is missing, and no erasure accounts for it`, { seq, index });
+    const inSnapshot = this.replay?.lacking().map(({ seq }) => seq) ?? [];
+    const seq = [...this.lacking, ...inSnapshot].find((missing) => this.erasures.causeOf(missing) === "withheld");
+    if (seq === undefined) return;
+    fail("withheld", `the payload of event ${seq} is missing, and no erasure accounts for it`, { seq });
   }
 
   /** Refuses a question about a time that the package does not speak for. */

@@ -68,6 +68,6 @@ function verifyText(text: string, options: VerifyOptions): Promise<Verdict> {
     if (utf8(text).length > MAX_FORK_PROOF_BYTES) fail("malformed", "a fork proof has at most 128 KiB");
     return judgeForkProof(json, policy);
   }
-  if (isObject(json) && "proof" in json) return verifyReply(json, options);
+  if (isObject(json) && typeof json.proof === "string") return verifyReply(json, options);
   return fail("unreadable", "it is not a Moorlog package, the reply to a write, a tlog-proof or a fork proof");
 }

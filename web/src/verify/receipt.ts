@@ -48,14 +48,15 @@ export async function verifyDigest(
   examination.chain?.require({ index });
   await examination.checkAnchors();
   examination.proves("inclusion", `The digest ${digest} is entry ${index} of the checkpoint's tree.`);
+  if (proof.extra) examination.leavesOpen("extra", "The proof's extra line, which nothing signs.");
   return { ...examination.conclude(), kind: "digest", digest, index };
 }
 
 async function verifyEvent(event: LogEvent, proof: TlogProof, options: VerifyOptions): Promise<EventsPassed> {
   if (options.digest !== undefined) fail("usage", "this is the reply for an event, which takes no digest or file");
   const examination = await begin(proof, options);
-  const { extra } = proof;
-  if (extra) within("the proof's key manifest", () => checkKeyEvidence(extra, examination));
+  const extra = proof.extra ?? fail("unknown_key", "the proof has no extra line, and so no key manifest");
+  within("the proof's key manifest", () => checkKeyEvidence(extra, examination));
 
   const { seq, index, recordedAt, stream } = event;
   const check = (): void => {
