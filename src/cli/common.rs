@@ -55,7 +55,7 @@ impl Server {
 pub struct Chain {
     /// Also check the anchors in the contract that the policy pins
     #[arg(long)]
-    with_chain: bool,
+    pub with_chain: bool,
     /// A JSON-RPC endpoint. Repeat it, and all must agree. Give a URL that holds an API key in `MOORLOG_RPC` instead
     #[arg(long, value_name = "URL", requires = "with_chain", value_parser = Quiet::<Url>::new())]
     rpc: Vec<Url>,

@@ -7,8 +7,10 @@ mod common;
 mod demo;
 mod event_file;
 mod export;
+mod foreign;
 mod guard;
 mod init;
+mod notarize;
 mod output;
 mod serve;
 mod signals;
@@ -53,6 +55,7 @@ enum Command {
     Export(export::Export),
     Verify(verify::Verify),
     Audit(audit::Audit),
+    Notarize(notarize::Notarize),
     #[command(subcommand)]
     Witness(witness::Witness),
     #[command(subcommand)]
@@ -86,6 +89,7 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
         Command::Export(command) => command.run(output),
         Command::Verify(command) => command.run(output),
         Command::Audit(command) => command.run(output),
+        Command::Notarize(command) => command.run(output),
         Command::Witness(command) => command.run(output),
         Command::Anchor(command) => command.run(output),
         Command::Guard(command) => command.run(output),

@@ -1,14 +1,16 @@
 use std::path::PathBuf;
 
 use super::common::{Chain, Quiet, Token};
+use super::foreign::Foreign;
+use super::notarize;
 use super::output::{Output, verdict};
 use crate::evidence::{Location, Verified, Verifier};
 use crate::record::StreamName;
 use crate::server::directory::read_policy;
-use crate::support::files;
+
 use crate::support::text::{counted, lenient_hex};
 use crate::tlog::{Hash, Hex};
-use crate::verdict::Failure;
+use crate::verdict::{Code, Failure};
 
 /// Check an evidence package, the saved reply to one write, or a .tlog-proof
 #[derive(clap::Args)]
@@ -22,7 +24,7 @@ pub struct Verify {
     path: PathBuf,
     /// The log's policy, from a source that you trust
     #[arg(long, value_name = "FILE")]
-    policy: PathBuf,
+    policy: Option<PathBuf>,
     /// Fail unless the evidence is of this stream
     #[arg(long)]
     stream: Option<StreamName>,
@@ -39,15 +41,34 @@ pub struct Verify {
     log: Option<Location>,
     #[command(flatten)]
     token: Token,
+    #[command(flatten)]
+    foreign: Foreign,
 }
 
 impl Verify {
     pub fn run(self, output: Output) -> Result<(), Failure> {
-        let mut verifier = Verifier::new(read_policy(&self.policy)?);
+        let given = [
+            ("--policy", self.policy.is_some()),
+            ("--stream", self.stream.is_some()),
+            ("--digest", self.digest.is_some()),
+            ("--file", self.file.is_some()),
+            ("--with-chain", self.chain.with_chain),
+        ];
+        let given: Vec<_> = given.into_iter().filter_map(|(flag, is_given)| is_given.then_some(flag)).collect();
+        if self.foreign.verify(&self.path, &given, output)? {
+            return Ok(());
+        }
+        let policy = self.policy.ok_or_else(|| Code::USAGE.because("give the log's policy with --policy FILE"))?;
+        let mut verifier = Verifier::new(read_policy(&policy)?);
         if let Some(stream) = self.stream {
             verifier = verifier.stream(stream);
         }
-        if let Some(digest) = self.file.as_deref().map(files::sha256).transpose()?.map(Hex).or(self.digest) {
+        let digest = match (self.digest, &self.file) {
+            (Some(digest), _) => Some(digest),
+            (None, Some(file)) => Some(notarize::digest_of(file)?),
+            (None, None) => notarize::digest_beside(&self.path)?,
+        };
+        if let Some(digest) = digest {
             verifier = verifier.digest(digest);
         }
         if let Some(options) = self.chain.options()? {

@@ -14,6 +14,7 @@
 
 mod checks;
 pub(crate) mod export;
+pub(crate) mod foreign;
 mod package;
 mod single;
 mod stream;

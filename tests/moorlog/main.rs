@@ -11,6 +11,7 @@ mod commands;
 mod contract;
 mod demo;
 mod durability;
+mod foreign;
 mod forged_packages;
 mod full;
 mod manual;

@@ -1,0 +1,1 @@
+//! Evidence from other systems. The core knows nothing of these formats.

@@ -1,0 +1,1 @@
+//! Evidence from other systems, and notarising it.
