@@ -127,6 +127,25 @@ fn every_number_in_the_manifest_is_checked() {
 }
 
 #[test]
+fn receipts_are_tallied_by_their_signed_kind_and_boundary() {
+    let mut export = Export::new(2);
+    for (seq, kind, level, boundary) in [
+        (11, "trace_observation", "verified", "detect_only"),
+        (12, "trace_observation", "verified", "cannot_see"),
+        (13, "advisory_evaluation", "advisory", "advisory_only"),
+    ] {
+        let changes =
+            json!({ "receipt_kind": kind, "trust_level": level, "boundary_class": boundary, "decision": null });
+        export.file("receipts").push(json!({ "seq": seq, "receipt": Kernel(2).receipt(seq, &changes) }));
+    }
+    export.manifest["receiptSemantics"] = json!({
+        "mediatedDecisions": 10, "traceObservations": 2, "advisoryEvaluations": 1,
+        "prevent": 10, "detectOnly": 1, "advisoryOnly": 1, "cannotSee": 1,
+    });
+    export.verify().passes();
+}
+
+#[test]
 fn receipts_meet_the_query() {
     let verify = |query: Value, scope: &str| {
         Export::new(1)

@@ -86,7 +86,7 @@ impl Contents {
             findings.leave("signatures", "Any receipt: there is none.");
         } else {
             let signers = Vec::from_iter(signers).join(", ");
-            findings.prove("signatures", format!("A pinned key signed each of {} ({signers}).", counts.receipts()));
+            findings.prove("signatures", format!("Each receipt is signed by a pinned key ({signers})."));
         }
         if counts.tool_receipts > 0 {
             findings.prove("parameters", "Each tool receipt's parameters give its parameter_hash.");
@@ -102,7 +102,7 @@ impl Contents {
             let receipts = counted(counts.inclusion_proofs, "receipt");
             findings.prove(
                 "inclusion",
-                format!("A checkpoint's root holds each of {receipts}, at the place that its seq gives."),
+                format!("The checkpoints' roots hold {receipts}, each at the place that its seq gives."),
             );
         }
         for (check, count, noun) in [

@@ -151,7 +151,7 @@ fn leave_what_chio_cannot_prove(findings: &mut Findings) {
     findings.leave(
         "witnesses",
         "That others were shown the same history, or when it existed. No independent witness signs Chio evidence, so \
-         whoever holds a kernel key can rewrite or backdate it; `moorlog notarize` fixes it from now on.",
+         whoever holds a kernel key can rewrite or backdate it; `moorlog notarize` has this copy witnessed.",
     );
     findings.leave(
         "truth",

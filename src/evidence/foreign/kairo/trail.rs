@@ -178,8 +178,7 @@ fn leave_what_kairo_cannot_prove(findings: &mut Findings) {
         "authorship",
         "Who appended an event, that it is true, or that every transfer was recorded: Kairo checks no sender, and its logging can be off.",
     );
-    findings
-        .leave("witnesses", "When this copy existed. No witness signs it; `moorlog notarize` fixes it from now on.");
+    findings.leave("witnesses", "When this copy existed. No witness signs it; `moorlog notarize` adds witnesses.");
 }
 
 fn at_event(seq: u64) -> impl Fn(Failure) -> Failure {
