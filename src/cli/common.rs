@@ -25,7 +25,7 @@ pub const TOKEN_VARIABLE: &str = "MOORLOG_TOKEN";
 pub struct Token {
     /// Read the token from this file instead of `MOORLOG_TOKEN`
     #[arg(long, value_name = "FILE")]
-    token_file: Option<PathBuf>,
+    pub token_file: Option<PathBuf>,
 }
 
 impl Token {
@@ -57,7 +57,7 @@ impl Server {
 pub struct Chain {
     /// Also check the anchors in the contract that the policy pins
     #[arg(long)]
-    with_chain: bool,
+    pub with_chain: bool,
     /// A JSON-RPC endpoint. Repeat it, and all must agree. Give a URL that holds an API key in `MOORLOG_RPC` instead
     #[arg(long, value_name = "URL", requires = "with_chain", value_parser = Quiet::<Url>::new())]
     rpc: Vec<Url>,
@@ -108,10 +108,10 @@ impl Hsm {
 pub struct Range {
     /// Only events recorded at or after this time. A bare date is the start of that UTC day
     #[arg(long, value_name = "TIME", value_parser = start_time)]
-    from: Option<Timestamp>,
+    pub from: Option<Timestamp>,
     /// Only events recorded at or before this time. A bare date is the end of that UTC day
     #[arg(long, value_name = "TIME", value_parser = end_time)]
-    to: Option<Timestamp>,
+    pub to: Option<Timestamp>,
 }
 
 impl Range {

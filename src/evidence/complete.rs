@@ -52,7 +52,7 @@ impl SlotCheck {
                 Some(first) => reused = reused.or(Some([*first, index])),
                 None => {
                     left_out = left_out
-                        .or_else(|| Some((self.unused.iter().position(|(unused, ..)| unused.0 == *slot)?, index)))
+                        .or_else(|| Some((self.unused.iter().position(|(unused, ..)| unused.0 == *slot)?, index)));
                 }
             }
         })?;

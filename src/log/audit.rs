@@ -61,7 +61,7 @@ pub fn audit(
     }
     if counts.is_some() {
         findings
-            .prove("slots", format!("No two of its {} claim the same place in a stream.", counted(events, "event")));
+            .prove("slots", format!("Among its {}, no two claim the same place in a stream.", counted(events, "event")));
     }
     findings.leave(
         "events",

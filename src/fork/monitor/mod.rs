@@ -121,7 +121,7 @@ impl Monitor {
         self.reached = Some(served);
         seen.findings.prove(
             "consistency",
-            format!("The log's {} extend all that this monitor has seen of it.", counted(tree.size, "entry")),
+            format!("The log's tree of {} extends all that this monitor has seen of it.", counted(tree.size, "entry")),
         );
         Ok(())
     }
@@ -195,7 +195,7 @@ impl Monitor {
         self.slots.require_distinct(&copy, &reached.note(), size, &reached.keys)?;
         findings.prove(
             "slots",
-            format!("No two of its {} claim the same place in a stream.", counted(self.slots.count(), "event")),
+            format!("Among its {}, no two claim the same place in a stream.", counted(self.slots.count(), "event")),
         );
         Ok(())
     }
