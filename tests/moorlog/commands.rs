@@ -99,3 +99,26 @@ fn append_sends_nothing_from_a_file_with_a_bad_line() {
     log.stop();
     moorlog("append --json --stream s --log").arg(&gone.url).feed(good.as_bytes()).fails(4, "unreachable");
 }
+
+#[test]
+fn an_interrupted_import_resumes_without_duplicates_and_keeps_the_old_times() {
+    let log = TestLog::running();
+    let events: Vec<_> = (0..4500)
+        .map(|number| json!({ "eventType": "t", "payload": number % 2, "occurredAt": "2019-03-01 09:30:00+01:00" }))
+        .collect();
+    let (file, cutting, batches) =
+        (log.save(json!(events).to_string()), crate::support::proxy::Proxy::to(log.http()), std::sync::Mutex::new(0));
+    // The second batch is stored, and its answer never arrives.
+    cutting.handle(move |call| {
+        let (answer, mut batches) = (call.forward(), batches.lock().unwrap());
+        *batches += 1;
+        if *batches == 1 { answer } else { (502, Vec::new()) }
+    });
+    moorlog("append --stream s --log").arg(&cutting.url).arg(&file).run().says(4, "2000 of 4500 events are in the log");
+    let resumed = log.client("append --json --stream s").arg(&file).run().passes().json();
+    assert_eq!(([&resumed["recorded"], &resumed["alreadyRecorded"]], log.size()), ([&json!(500), &json!(4000)], 4501));
+    assert_eq!(
+        log.http().get("/v1/streams/s/events?limit=1").json()["events"][0]["occurredAt"],
+        "2019-03-01T08:30:00.000Z"
+    );
+}

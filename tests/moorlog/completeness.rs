@@ -1,0 +1,199 @@
+//! `verify --complete`, ranges and erasures, against an operator who holds every key.
+
+use std::fs;
+use std::path::Path;
+
+use serde_json::{Value, json};
+
+use crate::anchoring::Anchored;
+use crate::support::files::{json_lines, ndjson, recompute_manifest};
+use crate::support::forge::{Forge, listed_key, time};
+use crate::support::log::{DAY, TestLog};
+use crate::support::process::{Finished, moorlog};
+use crate::support::witness::TestWitness;
+
+fn verify(forge: &Forge, events: &[Value], flags: &str, edit: impl FnOnce(&Path)) -> Finished {
+    let scratch = tempfile::tempdir().unwrap();
+    let (package, policy) = (scratch.path().join("package"), scratch.path().join("policy.txt"));
+    forge.package(events, &package);
+    let entries =
+        forge.tree.0.iter().flat_map(|entry| [&u16::try_from(entry.len()).unwrap().to_be_bytes()[..], entry].concat());
+    fs::write(package.join("entries.bin"), entries.collect::<Vec<_>>()).unwrap();
+    edit(&package);
+    recompute_manifest(&package);
+    fs::write(&policy, Forge::policy()).unwrap();
+    let finished = moorlog("verify --json --policy").arg(&policy).arg(package).args(flags).run();
+    if finished.status == 3 {
+        fs::write(scratch.path().join("proof"), finished.json()["forkProof"].to_string()).unwrap();
+        moorlog("verify --json --policy").arg(policy).arg(scratch.path().join("proof")).run().fails(3, "fork");
+    }
+    finished
+}
+
+/// Events 0 to 3 at entries 1 to 4, and then other entries.
+fn four() -> Forge {
+    let mut forge = Forge::new();
+    for _ in 0..4 {
+        forge.event(&json!({}));
+    }
+    forge.tree.0.extend([vec![1; 32], vec![2; 100], vec![]]);
+    forge
+}
+
+fn range(value: Value) -> impl FnOnce(&Path) {
+    move |package| fs::write(package.join("range.json"), value.to_string()).unwrap()
+}
+
+fn without_payload(mut event: Value) -> Value {
+    event.as_object_mut().unwrap().retain(|field, _| field != "salt" && field != "payload");
+    event
+}
+
+#[test]
+fn a_cut_off_tail_a_second_version_and_a_hidden_manifest_pass_until_completeness_is_asked_for() {
+    let (forge, events) = (four(), four().stream("s"));
+    let whole = verify(&forge, &events, "--complete", |_| {}).passes();
+    assert!(
+        whole.json()["complete"] == true
+            && whole.json().get("completeAsOf").is_none()
+            && whole.checks("notChecked").contains(&"freshness".into())
+    );
+
+    let mut twice = four();
+    twice.event(&json!({ "seq": 1, "eventType": "other" }));
+    let mut revoking = four();
+    revoking.manifest(&[listed_key("a", 0)]);
+    revoking.events.pop();
+    for (forge, shown, status, code, seq, index) in [
+        (&forge, 3, 1, "incomplete", json!(3), 4),
+        (&twice, 4, 3, "fork", Value::Null, 8),
+        (&revoking, 4, 1, "incomplete", Value::Null, 8),
+    ] {
+        assert!(
+            verify(forge, &events[..shown], "", |_| {}).passes().checks("notChecked").contains(&"completeness".into())
+        );
+        let failure = verify(forge, &events[..shown], "--complete", |_| {}).fails(status, code);
+        assert_eq!((&failure["seq"], &failure["index"]), (&seq, &json!(index)));
+    }
+}
+
+#[test]
+fn entries_that_are_not_the_checkpoints_prove_nothing() {
+    let (forge, events) = (four(), four().stream("s"));
+    let edits: [fn(&mut Vec<u8>); 3] =
+        [|entries| entries[4 * 66 + 9] ^= 1, |entries| entries.truncate(4 * 66), |entries| entries.extend([0, 0])];
+    for edit in edits {
+        let edited = verify(&forge, &events[..3], "--complete", |package| {
+            let mut entries = fs::read(package.join("entries.bin")).unwrap();
+            edit(&mut entries);
+            fs::write(package.join("entries.bin"), entries).unwrap();
+        });
+        edited.fails(1, "tile");
+    }
+    verify(&forge, &events, "--complete", |package| fs::remove_file(package.join("entries.bin")).unwrap())
+        .fails(2, "usage");
+
+    let mirror = tempfile::tempdir().unwrap();
+    let mut grown = four();
+    grown.event(&json!({}));
+    crate::monitor::publish(&grown.tree, mirror.path());
+    let from_mirror = |shown| {
+        verify(&forge, &events[..shown], &format!("--complete --log {}", mirror.path().display()), |package| {
+            fs::remove_file(package.join("entries.bin")).unwrap();
+        })
+    };
+    from_mirror(4).passes();
+    from_mirror(3).fails(1, "incomplete");
+}
+
+#[test]
+fn a_range_must_show_the_event_before_it_and_the_one_after_or_the_end() {
+    let (forge, events) = (four(), four().stream("s"));
+    let middle = json!({ "from": time(3), "to": time(3) });
+    assert_eq!(verify(&forge, &events[1..], "--complete", range(middle.clone())).passes().json()["events"], 1);
+    verify(&forge, &events[2..], "", range(middle.clone())).fails(1, "sequence");
+    verify(&forge, &events[1..], "", |_| {}).fails(1, "sequence");
+    verify(&forge, &events[1..3], "--complete", range(middle)).fails(1, "incomplete");
+    verify(&forge, &events[..3], "--complete", range(json!({ "to": time(2) }))).passes();
+    for malformed in [json!({}), json!({ "from": null, "to": time(3) }), json!({ "from": "2026-06-15" })] {
+        verify(&forge, &events, "", range(malformed)).fails(1, "malformed");
+    }
+}
+
+#[test]
+fn only_a_logged_erasure_of_this_stream_turns_withheld_into_erased() {
+    let erasing = |stream: &str, event_type: &str, seqs: Value| {
+        let mut forge = four();
+        forge.record(stream, &json!({ "seqs": seqs, "reason": "" }), &json!({ "eventType": event_type }));
+        forge.events[2] = without_payload(forge.events[2].clone());
+        forge
+    };
+    let inline = |forge: Forge| verify(&forge, &forge.stream("s"), "--complete", |_| {});
+    assert_eq!(inline(erasing("s", "moorlog.erased", json!([[1, 1]]))).passes().json()["erased"], 1);
+    assert_eq!(inline(erasing("s", "moorlog.erased", json!([[2, 3]]))).fails(4, "withheld")["seq"], 1);
+    inline(erasing("s", "erased", json!([[1, 1]]))).fails(4, "withheld");
+    inline(erasing("s", "moorlog.erased", json!([[1, 4]]))).fails(1, "malformed");
+    inline(erasing("s", "moorlog.erased", json!([[2, 1]]))).fails(1, "malformed");
+
+    let beside = |forge: Forge, change: fn(&mut Vec<Value>)| {
+        verify(&forge, &forge.stream("s")[..3], "--complete", |package| {
+            let other = package.with_extension("other");
+            forge.package(&forge.events[5..], &other);
+            let mut erasures = json_lines(other.join("events.ndjson"));
+            change(&mut erasures);
+            fs::write(package.join("erasures.ndjson"), ndjson(&erasures)).unwrap();
+            fs::copy(other.join("event-proofs.ndjson"), package.join("erasure-proofs.ndjson")).unwrap();
+            range(json!({ "to": time(2) }))(package);
+        })
+    };
+    let honest = || erasing("s", "moorlog.erased", json!([[1, 1]]));
+    beside(honest(), |_| {}).passes();
+    beside(honest(), |erasures| erasures[0]["signature"] = "11".repeat(64).into()).fails(1, "event_signature");
+    beside(honest(), |erasures| erasures[0] = erasing_elsewhere()).fails(1, "inclusion");
+    beside(honest(), Vec::clear).fails(1, "malformed");
+    beside(erasing("s", "erased", json!([[1, 1]])), |_| {}).fails(1, "sequence");
+    beside(erasing("t", "moorlog.erased", json!([])), |_| {}).fails(1, "wrong_stream");
+}
+
+/// A well-signed erasure that is in no log shown.
+fn erasing_elsewhere() -> Value {
+    let mut forge = four();
+    forge.record("s", &json!({ "seqs": [[0, 3]], "reason": "" }), &json!({ "eventType": "moorlog.erased" }));
+    forge.events.pop().unwrap()
+}
+
+#[test]
+fn an_old_package_cannot_answer_for_a_later_time() {
+    let (forge, events) = (four(), four().stream("s"));
+    verify(&forge, &events, &format!("--complete --at {}", time(3)), |_| {}).passes();
+    verify(&forge, &events, &format!("--complete --at {}", time(4)), |_| {})
+        .says(4, "no witness or anchor dates this package");
+
+    let (witness, mut log) = (TestWitness::running("w"), TestLog::init_at(-60));
+    log.require(&[&witness], 1);
+    log.start();
+    log.write("s", 0);
+    let package = log.new_path(".zip");
+    log.client("export --stream s --with-entries --out").arg(&package).run().passes();
+    let verified = log.verify(&package, "--complete").passes().json();
+    let as_of = verified["completeAsOf"].as_str().unwrap();
+    assert_eq!(as_of, verified["witnesses"][0]["time"]);
+    log.verify(&package, &format!("--complete --at {as_of}")).passes();
+    for flag in ["--at", "--to"] {
+        log.verify(&package, &format!("--complete {flag} {}", as_of.replace(".000Z", ".001Z"))).fails(4, "too_recent");
+    }
+    log.verify(&log.save(log.write("s", 1).to_string()), "--complete").fails(2, "usage");
+}
+
+#[test]
+fn the_daily_anchor_makes_a_package_complete_to_the_end_of_that_day() {
+    let mut anchored = Anchored::running();
+    let date = anchored.log.write("s", 0)["event"]["recordedAt"].as_str().unwrap()[..10].to_owned();
+    anchored.advance(DAY);
+    anchored.settle(1);
+    let package = anchored.log.new_path("");
+    anchored.log.client("export --stream s --with-entries --out").arg(&package).run().passes();
+    anchored.log.verify(&package, &format!("--complete --at {date}")).fails(4, "too_recent");
+    let verified = anchored.log.verify(&package, &format!("--complete --at {date} {}", anchored.with_chain())).passes();
+    assert_eq!(verified.json()["completeAsOf"], format!("{date}T23:59:59.999Z"));
+}
