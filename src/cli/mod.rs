@@ -8,11 +8,13 @@ mod demo;
 mod erase;
 mod event_file;
 mod export;
+mod foreign;
 mod fork;
 mod guard;
 mod init;
 mod keys;
 mod monitor;
+mod notarize;
 mod output;
 mod questions;
 mod report;
@@ -65,6 +67,7 @@ enum Command {
     Snapshot(snapshot::Snapshot),
     Erase(erase::Erase),
     Audit(audit::Audit),
+    Notarize(notarize::Notarize),
     #[command(subcommand)]
     Witness(witness::Witness),
     #[command(subcommand)]
@@ -106,6 +109,7 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
         Command::Export(command) => command.run(output),
         Command::Verify(command) => command.run(output),
         Command::Audit(command) => command.run(output),
+        Command::Notarize(command) => command.run(output),
         Command::Witness(command) => command.run(output),
         Command::Anchor(command) => command.run(output),
         Command::Monitor(command) => command.run(output),

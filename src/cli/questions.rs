@@ -1,6 +1,7 @@
 //! What `verify` and `report` are asked to prove.
 
 use super::common::{Chain, Quiet, Range, Token, end_time};
+use super::foreign::given;
 use crate::evidence::{Location, Verifier};
 use crate::record::{StreamName, Timestamp};
 use crate::tlog::policy::Policy;
@@ -29,6 +30,20 @@ pub struct Questions {
 }
 
 impl Questions {
+    /// The flags that were given, for evidence that could not honour them.
+    pub fn given(&self) -> Vec<&'static str> {
+        given([
+            ("--stream", self.stream.is_some()),
+            ("--complete", self.complete),
+            ("--at", self.at.is_some()),
+            ("--from", self.range.from.is_some()),
+            ("--to", self.range.to.is_some()),
+            ("--with-chain", self.chain.with_chain),
+            ("--log", self.log.is_some()),
+            ("--token-file", self.token.token_file.is_some()),
+        ])
+    }
+
     pub fn verifier(self, policy: Policy) -> Result<Verifier, Failure> {
         let (mut verifier, chain) = (Verifier::new(policy).during(self.range.period()?), self.chain.options()?);
         Code::USAGE.require(

@@ -16,6 +16,7 @@ pub(crate) mod application;
 mod checks;
 mod complete;
 pub(crate) mod export;
+pub(crate) mod foreign;
 mod package;
 pub(crate) mod report;
 pub(crate) mod side;

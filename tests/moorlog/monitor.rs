@@ -169,6 +169,7 @@ fn a_stale_checkpoint_and_a_missed_anchor_are_alarms() {
 
     anchored.rpc.handle(|_| (500, Vec::new()));
     anchored.advance(DAY / 2 + 5 * 3600);
+    eventually("the midnight cut", || (anchored.log.metric("moorlog_anchor_pending") == Some(1.0)).then_some(()));
     look(&anchored.log, anchored.log.url(), &with_chain).passes();
     anchored.advance(2 * 3600);
     look(&anchored.log, anchored.log.url(), &with_chain).fails(4, "missed_anchor");

@@ -72,7 +72,7 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
     match replay {
         Some(replay) => replay.finish(&mut verified)?,
         None if span.stream.is_of_application() => {
-            verified.findings.leave("application", "The rules of the application that writes this stream.")
+            verified.findings.leave("application", "The rules of the application that writes this stream.");
         }
         None => {}
     }
