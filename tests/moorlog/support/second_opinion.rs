@@ -17,7 +17,7 @@ use super::process::{Finished, Process};
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/web/test/support/resident.js");
 
 /// The verdict, the code and the place, and all that a pass says about the evidence.
-const COMPARED: [&str; 19] = [
+const COMPARED: [&str; 20] = [
     "/ok",
     "/failure/code",
     "/failure/seq",
@@ -35,6 +35,7 @@ const COMPARED: [&str; 19] = [
     "/first",
     "/head",
     "/range",
+    "/complete",
     "/completeAsOf",
     "/snapshot",
 ];
@@ -47,7 +48,9 @@ thread_local! {
 pub fn compare(command: &Command, finished: &Finished) {
     let Some(tally) = std::env::var_os("MOORLOG_SECOND_OPINION") else { return };
     let arguments: Vec<_> = command.get_args().collect();
-    if arguments.first() != Some(&OsStr::new("verify")) || !arguments.contains(&OsStr::new("--json")) {
+    // Other systems' evidence takes no policy.
+    let has = |flag: &str| arguments.contains(&OsStr::new(flag));
+    if arguments.first() != Some(&OsStr::new("verify")) || !has("--json") || !has("--policy") {
         return;
     }
     let ours = finished.json();

@@ -96,8 +96,9 @@ export class Client {
     try {
       return await this.send(path);
     } catch (error) {
-      if (error instanceof Refusal && error.status === 404) return undefined;
-      throw error;
+      if (!(error instanceof Refusal)) throw error;
+      if (error.status === 404) return undefined;
+      throw new Refusal(error.status, error.problem, `cannot read ${path}: ${error.message}`);
     }
   }
 

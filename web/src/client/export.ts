@@ -2,7 +2,7 @@
 
 import { sha256 } from "@noble/hashes/sha2.js";
 import { concat, type Hex, toHex, utf8 } from "../encoding/bytes.js";
-import { type Time, timeAt } from "../encoding/time.js";
+import { timeAt } from "../encoding/time.js";
 import { fail } from "../failure.js";
 import { ERASED, isErasable } from "../record/erasure.js";
 import type { LogEvent } from "../record/event.js";
@@ -34,11 +34,7 @@ export interface ExportOptions extends TimeRange {
 }
 
 export class ExportedPackage {
-  constructor(
-    private readonly blobs: ReadonlyMap<string, Blob>,
-    /** When the log says that it issued the package's checkpoint. */
-    readonly issuedAt: Time,
-  ) {}
+  constructor(private readonly blobs: ReadonlyMap<string, Blob>) {}
 
   /** For `verify`. */
   get files(): PackageFiles {
@@ -60,7 +56,7 @@ export async function exportPackage(
 ): Promise<ExportedPackage> {
   const range = parseRange(options);
   const record = await log.checkpoint();
-  const { size, issuedAt } = record.body;
+  const { size } = record.body;
   const draft = new Draft(new TiledTree(log, size));
   draft.file("README.txt").add(utf8(README));
   draft.file("checkpoint.json").line(record);
@@ -89,7 +85,7 @@ export async function exportPackage(
       file.add(concat(...entries.flatMap((entry) => [Uint8Array.of(entry.length >> 8, entry.length), entry])));
     }
   }
-  return new ExportedPackage(draft.finish(), issuedAt);
+  return new ExportedPackage(draft.finish());
 }
 
 /** The events of a range, with the header of the neighbour on each side, which proves that edge. */

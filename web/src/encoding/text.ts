@@ -7,10 +7,20 @@ function markedUtf16(bytes: Uint8Array): string | undefined {
   return bytes[0] === 0xfe && bytes[1] === 0xff ? "utf-16be" : undefined;
 }
 
+function markOn(bytes: Uint8Array): string | undefined {
+  if (markedUtf16(bytes)) return "it is in UTF-16";
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? "it has a byte-order mark" : undefined;
+}
+
+/** What shows, at the start of a file, that an editor saved it again. */
+export function signOfConversion(start: Uint8Array): string | undefined {
+  return markOn(start) ?? (start[start.indexOf(0x0a) - 1] === 0x0d ? "line 1 ends in CRLF" : undefined);
+}
+
 /** For bytes that a program wrote and a hash covers. */
 export function decodeExact(bytes: Uint8Array): string {
-  if (markedUtf16(bytes)) fail("malformed", "it was saved again as UTF-16");
-  if (bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf) fail("malformed", "it has a byte-order mark");
+  const mark = markOn(bytes);
+  if (mark) fail("malformed", mark);
   try {
     return strictUtf8.decode(bytes);
   } catch {

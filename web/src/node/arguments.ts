@@ -1,5 +1,6 @@
 /** The flags of `moorlog verify`. */
 
+import { existsSync } from "node:fs";
 import { parseArgs } from "node:util";
 import { type ChainOptions, FINALITIES } from "../chain/contract.js";
 import { Client } from "../client/client.js";
@@ -16,7 +17,7 @@ Usage: moorlog-ts verify PATH --policy FILE [OPTIONS]
   --policy FILE            The log's policy, from a source that you trust
   --stream NAME            Fail unless the evidence is of this stream
   --digest HEX             The digest that a proof is for
-  --file PATH              The file whose SHA-256 a proof is for
+  --file PATH              The file whose SHA-256 a proof is for. PATH.tlog-proof finds PATH itself
   --complete               Also prove that nothing was left out
   --at TIME                Also give the stream's state at this date or time
   --from TIME, --to TIME   Ask about the events recorded in this range
@@ -65,6 +66,7 @@ export async function readArguments(
   }
   if (flags.digest !== undefined && flags.file !== undefined) fail("usage", "give --digest or --file, not both");
   const { stream, complete, from, to } = flags;
+  const file = flags.file ?? (flags.digest === undefined ? fileBeside(path) : undefined);
   const options: VerifyOptions = {
     stream,
     complete,
@@ -73,10 +75,15 @@ export async function readArguments(
     at: flags.at === undefined ? undefined : parseMoment(flags.at, "end"),
     chain: chainOptions(flags, env),
     policy: await readPolicy(flags.policy),
-    digest: flags.file === undefined ? flags.digest : await hashStream(readChunks(flags.file)),
+    digest: file === undefined ? flags.digest : await hashStream(readChunks(file)),
     log: await openLog(flags, env),
   };
   return { path, options };
+}
+
+function fileBeside(proofPath: string): string | undefined {
+  const file = /^(.+)\.tlog-proof$/.exec(proofPath)?.[1];
+  return file && existsSync(file) ? file : undefined;
 }
 
 function parse(args: string[]): Parsed {

@@ -1,6 +1,6 @@
 /** Long work that the user starts, watches and may cancel. */
 
-import { useEffect, useRef, useState } from "preact/hooks";
+import { useLayoutEffect, useRef, useState } from "preact/hooks";
 
 /** How long work may hold the page before input and painting get their turn. */
 const SLICE_MILLISECONDS = 30;
@@ -41,15 +41,16 @@ function nextTurn(): Promise<void> {
   });
 }
 
-export function useTask<T>(): Task<T> {
+/** A change in `inputs` stops the work and forgets its result, which would no longer answer what is on screen. */
+export function useTask<T>(inputs: unknown[] = []): Task<T> {
   const [state, setState] = useState<TaskState<T>>({ state: "idle" });
   const running = useRef<AbortController | undefined>(undefined);
-  useEffect(() => () => running.current?.abort(), []);
 
   const reset = (): void => {
     running.current?.abort();
     setState({ state: "idle" });
   };
+  useLayoutEffect(() => reset, inputs);
   const start = (job: (work: Work) => Promise<T>): void => {
     running.current?.abort();
     running.current = new AbortController();

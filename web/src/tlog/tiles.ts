@@ -2,8 +2,11 @@
 
 import { concat, type Hex, toHex } from "../encoding/bytes.js";
 import type { Chunks } from "../encoding/chunks.js";
+import { decodeExact } from "../encoding/text.js";
 import { fail } from "../failure.js";
 import { nodeHash, type Span } from "./merkle.js";
+
+import { parseNote } from "./note.js";
 
 const TILE_HEIGHT = 8;
 const TILE_WIDTH = 256;
@@ -12,7 +15,7 @@ export const MAX_TILE_BYTES = TILE_WIDTH * (2 + 0xffff);
 
 /** A log's server, or a copy of its tiles. */
 export interface TileSource {
-  /** Gives nothing if there is no such tile. */
+  /** Takes the path of a tile, or `checkpoint`. Gives nothing if there is none. */
   tile(path: string): Promise<Uint8Array | undefined>;
 }
 
@@ -38,7 +41,7 @@ function entryEnd(bytes: Uint8Array): number {
 /** The first `size` entries of a log, a bundle at a time. */
 export async function* readEntries(source: TileSource, size: number): AsyncIterable<Uint8Array[]> {
   for (let number = 0; number * TILE_WIDTH < size; number++) {
-    const width = Math.min(TILE_WIDTH, size - number * TILE_WIDTH);
+    const width = widthOf("entries", number, size);
     for await (const entries of splitEntries([await readTile(source, "entries", number, width)])) {
       if (entries.length < width) fail("tile", `entry bundle ${number} has too few entries`);
       yield entries.slice(0, width);
@@ -75,7 +78,7 @@ export class TiledTree {
     const name = `${level}/${number}`;
     let rows = this.cache.get(name);
     if (!rows) {
-      const width = Math.min(TILE_WIDTH, Math.floor(this.size / TILE_WIDTH ** level) - number * TILE_WIDTH);
+      const width = widthOf(level, number, this.size);
       const tile = await readTile(this.source, level, number, width);
       rows = [toHex(tile.subarray(0, 32 * width)).match(/.{64}/g) ?? []];
       while (rows.length < TILE_HEIGHT) rows.push(parentsOf(rows.at(-1) ?? []));
@@ -90,10 +93,21 @@ function parentsOf(row: Hex[]): Hex[] {
   return row.flatMap((right, at) => (at % 2 === 1 ? [nodeHash(row[at - 1] ?? "", right)] : []));
 }
 
-async function readTile(source: TileSource, level: number | "entries", number: number, width: number) {
+type Level = number | "entries";
+
+function widthOf(level: Level, number: number, size: number): number {
+  return Math.min(TILE_WIDTH, Math.floor(size / TILE_WIDTH ** (level === "entries" ? 0 : level)) - number * TILE_WIDTH);
+}
+
+/** Gives a tile of at least this width: a log or mirror that has grown may keep only a wider one. */
+async function readTile(source: TileSource, level: Level, number: number, width: number): Promise<Uint8Array> {
   const digits = String(number).padStart(3 * Math.ceil(String(number).length / 3), "0");
   const whole = `tile/${level}/${digits.replace(/\d{3}(?=\d)/g, "x$&/")}`;
-  // A log may drop a partial tile once it has the whole one.
-  const partial = width < TILE_WIDTH ? await source.tile(`${whole}.p/${width}`) : undefined;
-  return partial ?? (await source.tile(whole)) ?? fail("tile", `the log has no ${whole} with ${width} entries`);
+  const ofWidth = (wanted: number): string => (wanted < TILE_WIDTH ? `${whole}.p/${wanted}` : whole);
+  const exact = await source.tile(ofWidth(width));
+  if (exact) return exact;
+  const checkpoint = await source.tile("checkpoint");
+  const newest = checkpoint ? widthOf(level, number, parseNote(decodeExact(checkpoint)).size) : TILE_WIDTH;
+  const wider = newest > width ? await source.tile(ofWidth(newest)) : undefined;
+  return wider ?? fail("tile", `the log has no ${ofWidth(width)}`);
 }

@@ -1,10 +1,12 @@
 /** "Completeness" in docs/formats.md. */
 
 import { type Hex, toHex } from "../encoding/bytes.js";
-import type { Time } from "../encoding/time.js";
+import { type Time, timeAt } from "../encoding/time.js";
 import { Failure, fail } from "../failure.js";
 import { slotOf } from "../record/event.js";
 import { KEYS_STREAM } from "../record/keys.js";
+import type { Statement } from "../record/statement.js";
+import type { Checkpoint } from "../tlog/checkpoint.js";
 import { TreeBuilder } from "../tlog/merkle.js";
 import type { Examination } from "./examination.js";
 import type { History } from "./history.js";
@@ -64,6 +66,11 @@ export function completeAsOf({ checkpoint, anchoring }: Examination): Time | und
     .filter((time) => time !== undefined)
     .sort()
     .at(-1);
+}
+
+/** The end of the last second that the witnesses vouch for, since they count whole seconds. Without them, the log's word. */
+export function latestMoment({ issuedAt }: Statement, { newestAsOf }: Checkpoint): Time {
+  return newestAsOf === undefined ? issuedAt : timeAt(Date.parse(newestAsOf) + 999);
 }
 
 /** Step 5. */

@@ -1,12 +1,12 @@
 /** Reads a package's files once each, and holds them against `manifest.json`. */
 
 import { sha256 } from "@noble/hashes/sha2.js";
-import { concat, type Hex, toHex } from "../encoding/bytes.js";
+import { concat, type Hex, hashStream, toHex } from "../encoding/bytes.js";
 import { type Chunks, readUpTo } from "../encoding/chunks.js";
 import { isObject, type Json, parseJson } from "../encoding/json.js";
 import { dictionary, digest, exactly, oneOf, type Shape } from "../encoding/shape.js";
-import { decodeExact, decodeSaved, quoted } from "../encoding/text.js";
-import { fail, recoded, within } from "../failure.js";
+import { decodeExact, decodeSaved, quoted, signOfConversion } from "../encoding/text.js";
+import { Failure, fail, recoded, within } from "../failure.js";
 import type { PackageFiles } from "./container.js";
 
 const MAX_LINE_BYTES = 8 << 20;
@@ -24,9 +24,11 @@ export type FileName = (typeof REQUIRED | typeof OPTIONAL)[number];
 
 const manifest = exactly({ format: oneOf("moorlog.package"), v: oneOf(1), files: dictionary(digest) });
 
+/** A fault of a file as a whole, for which no event is named. */
+export class FileFault extends Failure {}
+
 export class Contents {
   private readonly found = new Map<FileName, Hex>();
-  private readonly withCarriageReturns = new Set<FileName>();
 
   private constructor(
     private readonly files: PackageFiles,
@@ -55,10 +57,20 @@ export class Contents {
   }
 
   async *chunks(name: FileName): Chunks {
+    const open = this.files.get(name) ?? fail("file_list", `${name} is missing`);
     const hasher = sha256.create();
-    for await (const chunk of (this.files.get(name) ?? fail("file_list", `${name} is missing`))()) {
+    let isFirst = name !== "entries.bin";
+    for await (const chunk of open()) {
+      // The cause helps more than the parse error that would follow from it.
+      const conversion = isFirst && signOfConversion(chunk);
+      if (conversion && (await hashStream(open())) !== this.listed[name]) {
+        throw new FileFault(
+          "file_hash",
+          `${name} differs from manifest.json: ${conversion}, so an editor or a transfer changed it`,
+        );
+      }
+      isFirst = false;
       hasher.update(chunk);
-      if (name !== "entries.bin" && chunk.includes(0x0d)) this.withCarriageReturns.add(name);
       yield chunk;
     }
     this.found.set(name, toHex(hasher.digest()));
@@ -77,8 +89,8 @@ export class Contents {
   async checkHashes(...names: FileName[]): Promise<void> {
     for (const name of names) {
       if (!this.found.has(name)) for await (const _ of this.chunks(name));
-      const cause = this.withCarriageReturns.has(name) ? ": its lines end in CRLF, so something converted it" : "";
-      if (this.found.get(name) !== this.listed[name]) fail("file_hash", `${name} differs from manifest.json${cause}`);
+
+      if (this.found.get(name) !== this.listed[name]) fail("file_hash", `${name} differs from manifest.json`);
     }
   }
 }
@@ -135,7 +147,8 @@ export class Lines {
       const end: number = this.rest.indexOf(0x0a);
       const part = end < 0 ? this.rest : this.rest.subarray(0, end);
       length += part.length;
-      if (length > MAX_LINE_BYTES) fail("malformed", `${this.where} is longer than ${MAX_LINE_BYTES} bytes`);
+      if (length > MAX_LINE_BYTES)
+        throw new FileFault("malformed", `${this.where} is longer than ${MAX_LINE_BYTES} bytes`);
       parts.push(part);
       this.rest = end < 0 ? (await this.chunks.next()).value : this.rest.subarray(end + 1);
       if (end >= 0) break;

@@ -4,7 +4,7 @@ import { digests, exactly } from "../encoding/shape.js";
 import { Failure, fail, located, type Place } from "../failure.js";
 import { type LogEvent, logEvent, NO_HASH } from "../record/event.js";
 import { InclusionChecker } from "../tlog/inclusion.js";
-import type { Contents, FileName } from "./contents.js";
+import { type Contents, FileFault, type FileName } from "./contents.js";
 import type { Examination } from "./examination.js";
 
 const proofLine = exactly({ hashes: digests });
@@ -20,7 +20,8 @@ export interface EventFile {
   accept(event: LogEvent): void | Promise<void>;
   /** The `seq` to name if the line after `previous` is broken. */
   due?(previous: LogEvent | undefined, event: LogEvent | undefined): number | undefined;
-  mayBeEmpty?: boolean;
+  /** It holds chosen events, perhaps none, and not an unbroken run of them. */
+  isSelection?: boolean;
 }
 
 export async function walkEvents(file: EventFile, contents: Contents, examination: Examination): Promise<void> {
@@ -41,15 +42,18 @@ export async function walkEvents(file: EventFile, contents: Contents, examinatio
       await file.accept(event);
       previous = event;
     }
-    if (!previous && !file.mayBeEmpty) fail("sequence", `${file.events} is empty`);
-    if (await proofs.next(proofLine)) fail("sequence", `it is missing, though ${proofs.where} has its proof`);
+    if (!previous && !file.isSelection) fail("sequence", `${file.events} is empty`);
+    if (await proofs.next(proofLine)) {
+      fail(file.isSelection ? "malformed" : "sequence", `${proofs.where} is the proof of an event that is missing`);
+    }
   } catch (error) {
+    if (!(error instanceof Failure) || error instanceof FileFault || error.code === "unreadable") throw error;
     const seq = file.due?.(previous, event);
     // When an event is missing, the index at hand is another event's.
-    const index = error instanceof Failure && error.code === "sequence" ? undefined : event?.index;
+    const index = error.code === "sequence" ? undefined : event?.index;
     const place: Place = { ...(seq !== undefined && { seq }), ...(index !== undefined && { index }) };
-    const line = event ? events.where : file.events;
-    throw located(error, seq === undefined ? line : `event ${seq}${event ? ` (${line})` : ""}`, place);
+    const where = [seq !== undefined && `event ${seq}`, event && events.where].filter(Boolean).join(", ");
+    throw where ? located(error, where, place) : error;
   } finally {
     await Promise.all([events.close(), proofs.close()]);
   }

@@ -122,6 +122,7 @@ export class Examination {
       witnesses: cosignatures,
       witnessedBy,
       anchor: this.anchoring?.anchor,
+      complete: this.proven.some(({ check }) => check === "completeness"),
       proven: this.proven,
       notChecked: this.notChecked,
     };
@@ -129,7 +130,10 @@ export class Examination {
 
   private describeCheckpoint(): void {
     const { origin, size, root, cosignatures, witnessedBy } = this.checkpoint;
-    this.proves("checkpoint", `${origin} signed the checkpoint of ${counted(size, "entry", "entries")}, root ${root}.`);
+    this.proves(
+      "checkpoint",
+      `The log ${origin} signed the checkpoint of ${counted(size, "entry", "entries")}, root ${root}.`,
+    );
     const names = [...new Set(cosignatures.map(({ name }) => name))].sort().join(", ");
     if (witnessedBy) this.proves("quorum", `Enough witnesses (${names}) had seen it by ${witnessedBy}.`);
     else this.leavesOpen("quorum", "That others are shown the same history: the policy requires no witness.");

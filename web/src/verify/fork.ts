@@ -51,6 +51,7 @@ type ForkProof = ReturnType<typeof forkProof>;
 /** A fork proof never passes: it fails with `fork` if it holds. */
 export function judgeForkProof(json: Json, policy: Policy): never {
   const proof = forkProof(json);
+  if (proof.entries && proof.entries.length !== 2) fail("malformed", "entries: expected two");
   const accusation = recoded("not_a_fork", () => {
     const [a, b] = [open(proof.a, policy), proof.b && open(proof.b, policy)];
     if (b && a.origin !== b.origin) fail("not_a_fork", "the two checkpoints are of different logs");
@@ -105,8 +106,8 @@ function contradiction({ kind, prefix, entries }: ForkProof, a: View, b: View | 
 }
 
 function reusedSlot(tree: View, entries: NonNullable<ForkProof["entries"]>): string | false {
-  const [first, second, ...rest] = entries;
-  if (!first || !second || rest.length > 0 || first.index >= second.index) return false;
+  const [first, second] = entries;
+  if (!first || !second || first.index >= second.index) return false;
   for (const { index, entry, hashes } of entries) new InclusionChecker(tree).check(index, fromHex(entry), hashes);
   const sameSlot = first.entry.slice(0, 64) === second.entry.slice(0, 64);
   return sameSlot && `gave one place in a stream to both entries ${first.index} and ${second.index}`;

@@ -57,10 +57,11 @@ export class History {
   }
 
   checkNoneWithheld(): void {
-    const inSnapshot = this.replay?.lacking().map(({ seq }) => seq) ?? [];
-    const seq = [...this.lacking, ...inSnapshot].find((missing) => this.erasures.causeOf(missing) === "withheld");
-    if (seq === undefined) return;
-    fail("withheld", `the payload of event ${seq} is missing, and no erasure accounts for it`, { seq });
+    const isWithheld = (seq: number): boolean => this.erasures.causeOf(seq) === "withheld";
+    const seq = this.lacking.find(isWithheld);
+    if (seq !== undefined) fail("withheld", `the payload of event ${seq} is missing, and no erasure names it`, { seq });
+    const setter = this.replay?.lacking().find((event) => isWithheld(event.seq));
+    if (setter) fail("withheld", `the snapshot needs the payload of event ${setter.seq}, and no erasure names it`);
   }
 
   /** Refuses a question about a time that the package does not speak for. */

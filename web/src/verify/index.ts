@@ -56,18 +56,29 @@ async function examine(evidence: Evidence, options: VerifyOptions): Promise<Verd
 }
 
 function verifyText(text: string, options: VerifyOptions): Promise<Verdict> {
-  const { complete, at, from, to, digest, policy } = options;
+  const { complete, at, from, to, policy } = options;
   if (complete || (at ?? from ?? to) !== undefined) fail("usage", "completeness, snapshots and ranges need a package");
   if (text.startsWith(PROOF_HEADER)) {
-    // Shells add a newline when they save a proof.
-    const proof = parseProof(text.replace(/\n\n+$/, "\n"));
-    return verifyDigest(digest ?? fail("usage", "a bare proof needs the digest or the file it is for"), proof, options);
+    // Shells and editors add and drop final newlines.
+    return verifyDigest(parseProof(`${text.trimEnd()}\n`), options);
   }
-  const json = text.trimStart().startsWith("{") ? recoded("malformed", () => parseJson(text)) : undefined;
+  const json = text.trimStart().startsWith("{")
+    ? recoded(isJson(text) ? "malformed" : "unreadable", () => parseJson(text))
+    : undefined;
   if (isObject(json) && json.format === "moorlog.fork") {
     if (utf8(text).length > MAX_FORK_PROOF_BYTES) fail("malformed", "a fork proof has at most 128 KiB");
     return judgeForkProof(json, policy);
   }
-  if (isObject(json) && typeof json.proof === "string") return verifyReply(json, options);
+  if (isObject(json) && (json.proof ?? null) !== null) return verifyReply(json, options);
   return fail("unreadable", "it is not a Moorlog package, the reply to a write, a tlog-proof or a fork proof");
+}
+
+/** JSON that breaks only our stricter rules is wrong evidence. Anything else is no evidence at all. */
+function isJson(text: string): boolean {
+  try {
+    JSON.parse(text);
+    return true;
+  } catch {
+    return false;
+  }
 }

@@ -9,7 +9,7 @@ import { KEYS_STREAM, type Manifest, readManifest } from "../record/keys.js";
 import { checkRecord, RECORD_FIELDS } from "../record/statement.js";
 import { isConsistent } from "../tlog/merkle.js";
 import { readEntries, splitEntries } from "../tlog/tiles.js";
-import { checkSettled, completeAsOf, scanEntries } from "./completeness.js";
+import { checkSettled, completeAsOf, latestMoment, scanEntries } from "./completeness.js";
 import type { PackageFiles } from "./container.js";
 import { Contents } from "./contents.js";
 import { checkFollows, type EventFile, walkEvents } from "./event-file.js";
@@ -32,7 +32,7 @@ export async function verifyPackage(files: PackageFiles, options: VerifyOptions)
 
   const examination = await Examination.begin(options, checkpoint, record.body);
   const range = { from: options.from ?? packaged.from, to: options.to ?? packaged.to };
-  const at = options.at === "checkpoint" ? record.body.issuedAt : options.at;
+  const at = options.at === "checkpoint" ? latestMoment(record.body, checkpoint) : options.at;
   const history = new History(range, at, options.complete === true);
   await walkEvents(keysFile(examination), contents, examination);
   await walkEvents(eventsFile(examination, history, packaged), contents, examination);
@@ -98,7 +98,7 @@ function erasuresFile(history: History): EventFile {
     events: "erasures.ndjson",
     proofs: "erasure-proofs.ndjson",
     stream: history.head.stream,
-    mayBeEmpty: true,
+    isSelection: true,
     checkOrder(event, previous) {
       if (event.eventType !== ERASED || event.payload === undefined || event.seq <= (previous ?? history.head).seq) {
         fail("sequence", "it is not an erasure, with its payload, from past the events before it");
@@ -171,6 +171,7 @@ function conclude(examination: Examination, history: History, asOf: Time | undef
     head: placeOf(head),
     index: head.index,
     range: isRanged ? range : undefined,
+
     completeAsOf: asOf,
     snapshot,
   };

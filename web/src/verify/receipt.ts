@@ -1,6 +1,6 @@
 /** The reply to one write, and a bare tlog-proof. */
 
-import { fromHex, type Hex } from "../encoding/bytes.js";
+import { fromHex } from "../encoding/bytes.js";
 import { type JsonObject, parseJson } from "../encoding/json.js";
 import { count, digest, digests, exactly, text } from "../encoding/shape.js";
 import { decodeExact } from "../encoding/text.js";
@@ -14,7 +14,7 @@ import { Examination } from "./examination.js";
 import { type DigestPassed, type EventsPassed, placeOf, type VerifyOptions } from "./verdict.js";
 
 const eventReply = exactly({ event: logEvent, proof: text });
-const digestReply = exactly({ index: count, digest, proof: text });
+const digestReply = exactly({ index: count, proof: text }, { digest });
 const keyEvidence = exactly({ manifest: logEvent, hashes: digests });
 
 export function verifyReply(reply: JsonObject, options: VerifyOptions): Promise<EventsPassed | DigestPassed> {
@@ -24,26 +24,19 @@ export function verifyReply(reply: JsonObject, options: VerifyOptions): Promise<
   }
   const stated = digestReply(reply);
   const proof = parseProof(stated.proof);
-  if (options.digest !== undefined && options.digest !== stated.digest) {
-    fail("inclusion", `the reply is for the digest ${stated.digest}, not ${options.digest}`);
-  }
-  return verifyDigest(stated.digest, proof, options, stated.index);
+  checkIndex(stated.index, proof);
+  const { digest = stated.digest } = options;
+  if (stated.digest && stated.digest !== digest) fail("inclusion", `the reply is for ${stated.digest}, not ${digest}`);
+  return verifyDigest(proof, { ...options, digest });
 }
 
-export async function verifyDigest(
-  digest: Hex,
-  proof: TlogProof,
-  options: VerifyOptions,
-  index = proof.index,
-): Promise<DigestPassed> {
+export async function verifyDigest(proof: TlogProof, options: VerifyOptions): Promise<DigestPassed> {
+  const { index } = proof;
+  const digest = options.digest ?? fail("usage", "a proof needs the digest, or the file, that it is for");
   if (options.stream !== undefined) fail("usage", "a digest belongs to no stream");
   const examination = await begin(proof, options);
   const inclusion = new InclusionChecker(examination.checkpoint);
-  const check = (): void => {
-    checkIndex(index, proof);
-    inclusion.check(index, fromHex(digest), proof.hashes);
-  };
-  within(`the digest ${digest}`, check, { index });
+  within(`the digest ${digest}`, () => inclusion.check(index, fromHex(digest), proof.hashes), { index });
   examination.chain?.learnFromPath(index, inclusion);
   examination.chain?.require({ index });
   await examination.checkAnchors();
@@ -87,10 +80,8 @@ function checkIndex(index: number, proof: TlogProof): void {
 
 function checkKeyEvidence(extra: Uint8Array, examination: Examination): void {
   const { manifest, hashes } = keyEvidence(parseJson(decodeExact(extra)));
-  const check = (): void => {
-    examination.checkSigned(manifest, KEYS_STREAM);
-    examination.checkLogged(manifest, hashes, new InclusionChecker(examination.checkpoint));
-    examination.manifests.push(readManifest(manifest, undefined));
-  };
-  within(`manifest ${manifest.seq}`, check, { index: manifest.index });
+  if (manifest.stream !== KEYS_STREAM) fail("wrong_stream", `it is of stream ${manifest.stream}, not ${KEYS_STREAM}`);
+  examination.checkSigned(manifest, KEYS_STREAM);
+  examination.checkLogged(manifest, hashes, new InclusionChecker(examination.checkpoint));
+  examination.manifests.push(readManifest(manifest, undefined));
 }

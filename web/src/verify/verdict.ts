@@ -30,7 +30,7 @@ export interface VerifyOptions extends TimeRange {
   chain?: ChainOptions;
   /** Also prove that nothing was left out. */
   complete?: boolean;
-  /** Also give the stream's state at this time. `checkpoint` gives it after the package's last event. */
+  /** Also give the stream's state at this time. `checkpoint` means the latest that the package speaks for. */
   at?: Time | "checkpoint";
   /** Where to fetch the entries and proofs that the evidence lacks, such as a `Client`. It is not trusted. */
   log?: TileSource & Partial<ProofSource>;
@@ -61,6 +61,8 @@ export interface Passed {
   witnesses: Cosignature[];
   witnessedBy?: Time;
   anchor?: Anchor;
+  /** Whether it was proven that nothing was left out. */
+  complete: boolean;
   /** The place in the log of the digest, or of the last event. */
   index: number;
   proven: Finding[];
@@ -81,6 +83,7 @@ export interface EventsPassed extends Passed {
   first: EventPlace;
   head: EventPlace;
   range?: TimeRange;
+
   completeAsOf?: Time;
   snapshot?: Snapshot;
 }

@@ -174,7 +174,10 @@ test("the overview shows growth and witnesses, and confirms anchored days on the
   assert.equal(await yesterday.getAttribute("class"), "day good");
 
   await signIn(page, log, AGENT);
+  await press(page, "Verify all");
+  await sees(page, "Verified in this browser");
   await page.getByLabel("Check the anchors on the chain").check();
+  await page.getByText("Verified in this browser").waitFor({ state: "detached" });
   await press(page, "Verify all");
   await sees(page, "It is covered by the anchor of");
 });
@@ -222,6 +225,7 @@ test("a snapshot is verified, compared with another date's, and corrected if the
   assert.deepEqual(await changes.getByRole("rowheader").allTextContents(), [
     "drawdown Added",
     "investment-policy Changed",
+    "key:rebalancer-1 Added",
   ]);
   assert.deepEqual([await page.getByText("99000").count(), await page.getByText("25000").count()], [0, 1]);
 
@@ -250,6 +254,24 @@ test("a range is exported as evidence that the Rust program accepts, and a broke
   await tamper(page, FEED, (text) => text.replace("12000", "1"));
   await press(page, "Save report");
   await sees(page.locator(".notice.bad", { hasText: "at event 5" }), "Nothing was saved");
+});
+
+test("a tenant's token verifies its own stream, though not its completeness", async (t) => {
+  const created = await log.command(
+    "token",
+    "create",
+    "--log",
+    log.url,
+    ..."--name tenant --scope read --json --stream agent-*".split(" "),
+  );
+  const page = await open(t);
+  await signIn(page, { url: log.url, token: JSON.parse(created).token }, AGENT);
+  await press(page, "Verify all");
+  await sees(page.locator(".notice.warn"), "Cannot read tile/entries");
+  assert.equal(await countGreen(page), 0);
+  await page.getByLabel("Prove that nothing was left out").uncheck();
+  await press(page, "Verify all");
+  await sees(page.locator(".findings > div").last(), "That no later event");
 });
 
 test("a wrong token, an empty stream and a failing server each say so, within a phone's width", async (t) => {

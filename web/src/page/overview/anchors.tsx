@@ -74,7 +74,10 @@ export function Anchors(): JSX.Element {
             <FailureNotice failure={result.report()} />
           ) : (
             <Notice tone="good" title={`The checkpoint extends ${counted(result.length, "final anchor")}`}>
-              <p class="soft">Not checked: single events, and that the one RPC endpoint told the truth.</p>
+              <p class="soft">
+                Not checked: single events, how soon each day was anchored, and that the one RPC endpoint told the
+                truth.
+              </p>
             </Notice>
           )
         }

@@ -50,8 +50,8 @@ function Chart({ samples }: { samples: Statement[] }): JSX.Element {
         <polyline points={points.join(" ")} />
       </svg>
       <div class="chart-span" aria-hidden="true">
-        <span>{from}</span>
-        <span>{to}</span>
+        <span>{from?.slice(0, 16)}</span>
+        <span>{to?.slice(0, 16)} UTC</span>
       </div>
     </div>
   );

@@ -68,7 +68,7 @@ function CheckpointFacts({ record: { body }, checked }: Latest): JSX.Element {
         rows={{
           Checkpoint: `Number ${number(body.seq)}`,
           Issued: `${moment(body.issuedAt)}, ${age(body.issuedAt)}`,
-          "Witnessed by": checked.witnessedBy ? moment(checked.witnessedBy) : "The policy requires no witness",
+          Witnessed: checked.witnessedBy ? `By ${moment(checked.witnessedBy)}` : "The policy requires no witness",
           "Root hash": <Code>{body.root}</Code>,
         }}
       />

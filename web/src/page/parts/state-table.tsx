@@ -1,6 +1,6 @@
 /** A snapshot, and the changes between two. */
 
-import type { JSX } from "preact";
+import type { ComponentChildren, JSX } from "preact";
 import { useState } from "preact/hooks";
 import { canonical, type Json } from "../../encoding/json.js";
 import { counted, visible } from "../../encoding/text.js";
@@ -10,6 +10,7 @@ import { Badge, Empty, Table } from "./basics.js";
 import { Button } from "./controls.js";
 
 const ROWS_AT_ONCE = 100;
+const MAX_HIGHLIGHTED_LINES = 500;
 
 type Value = { payload: Json } | { missing: string };
 
@@ -25,12 +26,24 @@ function changeOf(before: Value | undefined, after: Value | undefined): string |
   return canonical(before.payload) === canonical(after.payload) ? undefined : "Changed";
 }
 
-function ValueCell({ value, label }: { value?: Value; label?: string }): JSX.Element {
+function linesOf(value: Value | undefined): string[] | undefined {
+  return value && "payload" in value ? prettyJson(value.payload).split("\n") : undefined;
+}
+
+/** Marks the lines that the other side lacks. */
+function highlighted(lines: string[], others: string[] | undefined): ComponentChildren {
+  if (!others || lines.length > MAX_HIGHLIGHTED_LINES) return lines.join("\n");
+  const shared = new Set(others);
+  return lines.flatMap((line) => [shared.has(line) ? line : <mark>{line}</mark>, "\n"]);
+}
+
+function ValueCell({ value, other, label }: { value?: Value; other?: Value; label?: string }): JSX.Element {
+  const lines = linesOf(value);
   return (
     <td data-label={label}>
       {!value && <span class="soft">Not set</span>}
       {value && "missing" in value && <span class="soft">Unavailable: the payload is {value.missing}</span>}
-      {value && "payload" in value && <pre>{prettyJson(value.payload)}</pre>}
+      {lines && <pre>{highlighted(lines, linesOf(other))}</pre>}
     </td>
   );
 }
@@ -74,8 +87,8 @@ export function ChangeTable({ earlier, later }: { earlier: Snapshot; later: Snap
       <th scope="row">
         {visible(key)} <Badge tone="plain">{change(key)}</Badge>
       </th>
-      <ValueCell value={before.get(key)} label="Before" />
-      <ValueCell value={after.get(key)} label="After" />
+      <ValueCell value={before.get(key)} other={after.get(key)} label="Before" />
+      <ValueCell value={after.get(key)} other={before.get(key)} label="After" />
     </tr>
   );
   return <Rows columns={["Key", "Before", "After"]} items={keys} row={row} />;

@@ -17,9 +17,11 @@ const FAILURES = {
   4: ["warn", "The check could not be finished", "This is not a pass, and not an accusation."],
 } as const;
 
+const NO_FORK = ["bad", "This fork proof does not hold", "It shows nothing against the log."] as const;
+
 export function FailureNotice({ failure, children }: { failure: FailureReport } & Children): JSX.Element {
   const status = exitStatus(failure.code);
-  const [tone, title, advice] = FAILURES[status];
+  const [tone, title, advice] = failure.code === "not_a_fork" ? NO_FORK : FAILURES[status];
   return (
     <Notice tone={tone} title={status === 1 && failure.seq !== undefined ? `${title} at event ${failure.seq}` : title}>
       <p>{sentence(failure.message)}</p>

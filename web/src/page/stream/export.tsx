@@ -25,7 +25,7 @@ interface Request {
 interface Exported {
   verdict: Verdict;
   saved?: string;
-  /** The time of the newest checkpoint, if the range asked for goes past it. */
+  /** The latest time that the evidence reaches, if the range asked for goes past it. */
   cutShortAt?: string;
 }
 
@@ -36,7 +36,7 @@ async function exportAs(
   work: Work,
 ): Promise<Exported> {
   const asked = { from: from || undefined, to: to || undefined, withEntries: format === "zip" && request.withEntries };
-  const { evidence, range, verify } = await gather(subject, work, asked);
+  const { evidence, horizon, range, verify } = await gather(subject, work, asked);
   const writer = { html: new ReportWriter(subject.session.trust), csv: new CsvWriter(), zip: undefined }[format];
   const verdict = await verify({ onEvent: (event) => void (isInRange(event, range) && writer?.add(event)) });
   // Evidence that fails is worth keeping. A report of it would look like a statement of fact.
@@ -48,16 +48,14 @@ async function exportAs(
   work.signal.throwIfAborted();
   const saved = `${[subject.stream, from && `from-${from}`, to && `to-${to}`].filter(Boolean).join("-")}.${format}`;
   download(saved, blob);
-  return { verdict, saved, cutShortAt: to && !range.to ? evidence.issuedAt : undefined };
+  const reach = (verdict.ok && verdict.completeAsOf) || horizon;
+  return { verdict, saved, cutShortAt: to && !range.to ? reach : undefined };
 }
 
 export function ExportTab({ subject, choices }: TabProps): JSX.Element {
   const [request, setRequest] = useState<Request>({ from: "", to: "", withEntries: false });
-  const task = useTask<Exported>();
-  const change = (part: Partial<Request>): void => {
-    task.reset();
-    setRequest({ ...request, ...part });
-  };
+  const task = useTask<Exported>([subject.checks, request]);
+  const change = (part: Partial<Request>): void => setRequest({ ...request, ...part });
   const save = (format: Format) => () => task.start((work) => exportAs(format, subject, request, work));
   return (
     <Card title="Export">
@@ -86,7 +84,9 @@ export function ExportTab({ subject, choices }: TabProps): JSX.Element {
       <Outcome task={task}>
         {({ verdict, saved, cutShortAt }) => (
           <VerdictView verdict={verdict}>
-            {cutShortAt && <p class="caveat">The export ends at the log's newest checkpoint, {moment(cutShortAt)}.</p>}
+            {cutShortAt && (
+              <p class="caveat">The evidence reaches {moment(cutShortAt)}, so nothing after that is covered.</p>
+            )}
             <p>{saved ? `Saved as ${saved}.` : "Nothing was saved. You can still save the evidence package."}</p>
           </VerdictView>
         )}

@@ -12,7 +12,7 @@ import type { TabProps } from "./tab.js";
 import { Timeline } from "./timeline.js";
 
 export function HistoryTab({ subject, choices }: TabProps): JSX.Element {
-  const task = useTask<Verdict>();
+  const task = useTask<Verdict>([subject.checks]);
   const [passes, setPasses] = useState<Passes>();
   const [focus, setFocus] = useState<{ seq: number; count: number }>();
   const verifyAll = (): void => {

@@ -15,7 +15,13 @@ export function Stream({ stream }: { stream: string }): JSX.Element {
   const [checks, setChecks] = useState<Checks>({ complete: true, chain: false });
   const [tab, setTab] = useState<Tab>("History");
   const View = TABS[tab];
-  const choices = <CheckChoices checks={checks} completeHint="reads every entry of the log" onChange={setChecks} />;
+  const choices = (
+    <CheckChoices
+      checks={checks}
+      completeHint="reads the whole log, so it needs a token for all streams"
+      onChange={setChecks}
+    />
+  );
   return (
     <>
       <Heading title={stream}>

@@ -7,7 +7,7 @@ import type { TlogProof } from "../../tlog/proof.js";
 import { number } from "../format.js";
 
 const [WIDTH, MIDDLE, SIDEWAYS] = [380, 190, 128];
-const [ROW, BOX_WIDTH, BOX_HEIGHT] = [54, 118, 38];
+const [ROW, BOX_WIDTH, BOX_HEIGHT] = [60, 118, 38];
 
 function Box(props: { x: number; row: number; kind: string; label: string; hash: string }): JSX.Element {
   const { x, row, kind, label, hash } = props;
@@ -38,11 +38,12 @@ export function ProofPath(props: { event: LogEvent; proof: TlogProof; isVerified
     const x = MIDDLE + (sibling.side === "left" ? -SIDEWAYS : SIDEWAYS);
     node = joined(node, sibling.side, hash);
     const top = node === proof.note.root ? "Checkpoint's root" : "Not the signed root";
-    const edge = MIDDLE + (Math.sign(x - MIDDLE) * BOX_WIDTH) / 2;
+    const [y, inlet] = [row * ROW + 1, MIDDLE + (x - MIDDLE) / 4];
+    const parent = y + BOX_HEIGHT - ROW;
     return (
       <g key={sibling.height}>
-        <path d={`M${x} ${row * ROW + 1}v${BOX_HEIGHT / 2 - ROW}H${edge}`} />
-        <path class={kind} d={`M${MIDDLE} ${row * ROW + 1}v${BOX_HEIGHT - ROW}`} />
+        <path d={`M${x} ${y}C${x} ${parent} ${inlet} ${y} ${inlet} ${parent}`} />
+        <path class={kind} d={`M${MIDDLE} ${y}V${parent}`} />
         <Box x={x} row={row} kind="sibling" label={nameOf(sibling)} hash={hash} />
         <Box x={MIDDLE} row={row - 1} kind={kind} label={row === 1 ? top : "Combined"} hash={node} />
       </g>

@@ -2,7 +2,10 @@
 
 import { type ExportedPackage, exportPackage } from "../../client/export.js";
 import type { Time } from "../../encoding/time.js";
+import { Failure } from "../../failure.js";
 import type { LogEvent } from "../../record/event.js";
+import { type CheckpointRecord, checkRecord } from "../../record/statement.js";
+import type { Policy } from "../../tlog/policy.js";
 import { parseRange, verify } from "../../verify/index.js";
 import type { TimeRange, Verdict, VerifyOptions } from "../../verify/verdict.js";
 import { type Checks, optionsFor } from "../parts/checks.js";
@@ -17,7 +20,9 @@ export interface Subject {
 
 export interface Gathered {
   evidence: ExportedPackage;
-  /** The range in the package. It has no `to` if the one asked for was not before the log's newest checkpoint. */
+  /** The latest time that the log's published checkpoint claims to reach. */
+  horizon: Time;
+  /** The range in the package. It has no `to` if the one asked for was not before the horizon. */
   range: TimeRange;
   /** Runs the verifier. It may be called more than once. */
   verify(options?: Pick<VerifyOptions, "at"> & { onEvent?(event: LogEvent): void }): Promise<Verdict>;
@@ -30,9 +35,10 @@ export async function gather(
 ): Promise<Gathered> {
   const { signal, report } = work;
   const log = connect(signal, session.token);
-  const [{ body }, newest] = await Promise.all([log.checkpoint(), log.page(stream, { order: "newest", limit: 1 })]);
+  const [record, newest] = await Promise.all([log.checkpoint(), log.page(stream, { order: "newest", limit: 1 })]);
   const { from, to } = parseRange(asked);
-  const range = { from, to: before(body.issuedAt, to) };
+  const horizon = horizonUnder(session.trust.policy, record);
+  const range = { from, to: to !== undefined && to < horizon ? to : undefined };
   const expected = from || range.to ? undefined : (newest.events[0]?.seq ?? 0) + 1;
 
   let total = 0;
@@ -40,6 +46,7 @@ export async function gather(
   const evidence = await exportPackage(log, stream, { ...range, withEntries: asked.withEntries, onEvent });
   return {
     evidence,
+    horizon,
     range,
     verify(options) {
       let checked = 0;
@@ -59,6 +66,14 @@ export async function gather(
   };
 }
 
-function before(limit: Time, time: Time | undefined): Time | undefined {
-  return time !== undefined && time < limit ? time : undefined;
+function horizonUnder(policy: Policy, record: CheckpointRecord): Time {
+  try {
+    // Witnesses keep renewing the checkpoint of an idle log.
+    const { newestAsOf = "" } = checkRecord(record, policy);
+    return newestAsOf > record.body.issuedAt ? newestAsOf : record.body.issuedAt;
+  } catch (error) {
+    // The verifier will say what is wrong with it.
+    if (error instanceof Failure) return record.body.issuedAt;
+    throw error;
+  }
 }

@@ -55,7 +55,7 @@ function Report({ verdict, trust, events }: { verdict: EventsPassed; trust: Trus
       </Notice>
       <Facts
         rows={{
-          "Policy SHA-256": <Code>{trust.fingerprint}</Code>,
+          "Policy hash": <Code>{trust.fingerprint}</Code>,
           "Root hash": <Code>{verdict.checkpoint.root}</Code>,
           "Complete as of": verdict.completeAsOf && moment(verdict.completeAsOf),
           Payloads: `${number(verdict.erased)} erased, ${number(verdict.withheld)} withheld`,
@@ -65,13 +65,15 @@ function Report({ verdict, trust, events }: { verdict: EventsPassed; trust: Trus
         <Findings title="Proven" findings={verdict.proven} />
         <Findings title="Not checked" findings={verdict.notChecked} />
       </div>
-      <Table columns={["Event", "Recorded", "Type", "Payload"]}>
+      <Table columns={["Event", "Recorded", "Type and payload"]}>
         {events.map(({ seq, recordedAt, eventType, payload }) => (
           <tr key={seq}>
             <td>{seq}</td>
             <td>{moment(recordedAt)}</td>
-            <td>{visible(eventType)}</td>
-            <td>{payload === undefined ? "No payload" : <code>{visible(canonical(payload))}</code>}</td>
+            <td>
+              <p>{visible(eventType)}</p>
+              {payload === undefined ? <small>No payload</small> : <code>{visible(canonical(payload))}</code>}
+            </td>
           </tr>
         ))}
       </Table>

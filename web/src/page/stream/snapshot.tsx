@@ -32,10 +32,9 @@ function endOf(day: string): Time {
 }
 
 async function proveStates(subject: Subject, work: Work, day: string, otherDay: string): Promise<Proven> {
-  const { evidence, verify } = await gather(subject, work, { to: day > otherDay ? day : otherDay });
-  // No log can speak for the time after its newest checkpoint.
-  const on = (date: string): Promise<Verdict> =>
-    verify({ at: endOf(date) < evidence.issuedAt ? endOf(date) : "checkpoint" });
+  const { horizon, verify } = await gather(subject, work, { to: day > otherDay ? day : otherDay });
+
+  const on = (date: string): Promise<Verdict> => verify({ at: endOf(date) < horizon ? endOf(date) : "checkpoint" });
   const stateIn = (verdict?: Verdict): Snapshot | undefined =>
     verdict?.ok && verdict.kind !== "digest" ? verdict.snapshot : undefined;
   const verdict = await on(day);
@@ -54,7 +53,7 @@ function contradicts(claimed: Snapshot | undefined, proven: Snapshot | undefined
 export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
   const [day, setDay] = useState(new Date().toISOString().slice(0, 10));
   const [otherDay, setOtherDay] = useState("");
-  const task = useTask<Proven>();
+  const task = useTask<Proven>([subject.checks, day, otherDay]);
   const reported = useLoad(
     async (signal): Promise<States> => {
       const on = (date: string): Promise<Snapshot> =>
@@ -63,10 +62,7 @@ export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
     },
     [day, otherDay],
   );
-  const choose = (set: (value: string) => void) => (value: string) => {
-    task.reset();
-    set(value);
-  };
+
   const proven = task.state === "done" ? task.value.states : undefined;
   const claimed = reported.state === "ready" ? reported.value : undefined;
   const isFalse = contradicts(claimed?.chosen, proven?.chosen) || contradicts(claimed?.compared, proven?.compared);
@@ -80,8 +76,8 @@ export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
     <>
       <Card title="Snapshot" aside={start}>
         <div class="row">
-          <Field label="State at the end of" type="date" value={day} onChange={choose(setDay)} />
-          <Field label="Compare with" type="date" value={otherDay} onChange={choose(setOtherDay)} />
+          <Field label="State at the end of" type="date" value={day} onChange={setDay} />
+          <Field label="Compare with" type="date" value={otherDay} onChange={setOtherDay} />
         </div>
         {choices}
         {isFalse && (
@@ -93,9 +89,7 @@ export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
           {({ verdict }) => (
             <VerdictView verdict={verdict}>
               {cutShort && (
-                <p class="caveat">
-                  The log's newest checkpoint is of {moment(cutShort.at)}, so nothing after that is covered.
-                </p>
+                <p class="caveat">The evidence reaches {moment(cutShort.at)}, so nothing after that is covered.</p>
               )}
             </VerdictView>
           )}
