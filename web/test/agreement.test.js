@@ -113,11 +113,6 @@ test("snapshots, ranges and completeness", async (t) => {
     ["tile", entries((bytes) => bytes.slice(66) + bytes.slice(0, 66)), "--complete"],
     ["sequence", edited(ranged, { "range.json": () => `{"from":"${first}T00:00:00.000Z"}` }), ""],
     ["malformed", edited(ranged, { "range.json": () => "{}" }), ""],
-    [
-      "malformed",
-      edited(ranged, { "range.json": () => `{"from":"${third}T00:00:00.000Z","to":"${second}T00:00:00.000Z"}` }),
-      "",
-    ],
     ["ok", await log.export("s", ["--from", third, "--with-state", "--with-entries"]), `--complete --at ${third}`],
     ["payload_hash", edited(ranged, { "erasures.ndjson": (text) => text.replace("[[3,3]]", "[[2,3]]") }), ""],
     ["usage", await log.export("s"), "--complete"],

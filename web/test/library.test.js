@@ -9,6 +9,7 @@ import { RUNTIME_HASH } from "../dist/chain/contract.js";
 import { Client, exportPackage, verify } from "../dist/index.js";
 import { openEvidence } from "../dist/node/files.js";
 import { TestLog } from "./support/log.js";
+import { signedReply } from "./support/operator.js";
 import { edited, sha256 } from "./support/packages.js";
 import { newPath, run, saved, stopServers, succeed, typescript, WEB } from "./support/programs.js";
 
@@ -72,6 +73,18 @@ test("a pass gives the head, and a failure the first broken event", async () => 
     policy,
   });
   assert.deepEqual([failure.code, failure.seq, failure.index], ["payload_hash", 7, 15]);
+});
+
+test("a pass for a custody stream says that its rules were not replayed", async () => {
+  const { evidence, policy } = signedReply("_custody:desk");
+  const verdict = await verify(evidence, { policy });
+  assert.match(verdict.notChecked.find(({ check }) => check === "custody").detail, /not replayed/);
+});
+
+test("a package whose range ends before it starts is refused", async () => {
+  const backwards = () => '{"from":"2002-01-01T00:00:00.000Z","to":"2001-01-01T00:00:00.000Z"}';
+  const path = edited(await log.export("odd", ["--from", "2002-01-01"]), { "range.json": backwards });
+  assert.equal((await verify(await openEvidence(path), { policy: log.policy })).failure.code, "malformed");
 });
 
 test("text from evidence cannot steer a terminal", async () => {

@@ -13,7 +13,9 @@ const LABELS = { 1: "FAILED", 2: "ERROR", 3: "FORK", 4: "NOT FINISHED" } as cons
 async function judge(args: string[], env: Environment): Promise<Verdict> {
   try {
     const { path, options } = await readArguments(args, env);
-    return await verify(await openEvidence(path), options);
+    const verdict = await verify(await openEvidence(path), options);
+    if (verdict.ok || verdict.failure.code !== "unreadable") return verdict;
+    return { ok: false, failure: { code: "unreadable", message: `${path}: ${verdict.failure.message}` } };
   } catch (error) {
     // Node would exit with 1 on an uncaught error, and that accuses the evidence.
     const failure = error instanceof Failure ? error : new Failure("unreadable", messageOf(error));

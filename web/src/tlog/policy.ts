@@ -62,7 +62,7 @@ class PolicyReader {
 
   read(line: string): void {
     if ([...line].some((character) => (character < " " && character !== "\t") || character === "\x7f")) {
-      refuse("it holds a control character");
+      refuse(line.includes("\r") ? "its lines end in a bare CR" : "it holds a control character");
     }
     const [kind, ...words] = line.split(/[ \t]+/).filter(Boolean);
     if (kind === undefined || (kind.startsWith("#") && kind !== "#anchor")) return;

@@ -224,6 +224,7 @@ test("a snapshot is verified, compared with another date's, and corrected if the
   await sees(changes.locator(".good"), "Verified");
   assert.deepEqual(await changes.getByRole("rowheader").allTextContents(), [
     "drawdown Added",
+    "drift Added",
     "investment-policy Changed",
     "key:rebalancer-1 Added",
   ]);

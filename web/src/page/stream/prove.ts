@@ -69,8 +69,8 @@ export async function gather(
 function horizonUnder(policy: Policy, record: CheckpointRecord): Time {
   try {
     // Witnesses keep renewing the checkpoint of an idle log.
-    const { newestAsOf = "" } = checkRecord(record, policy);
-    return newestAsOf > record.body.issuedAt ? newestAsOf : record.body.issuedAt;
+    const { newestAsOf } = checkRecord(record, policy);
+    return newestAsOf && newestAsOf > record.body.issuedAt ? newestAsOf : record.body.issuedAt;
   } catch (error) {
     // The verifier will say what is wrong with it.
     if (error instanceof Failure) return record.body.issuedAt;
