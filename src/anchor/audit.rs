@@ -38,7 +38,7 @@ pub fn audit_with_chain(
         let (cut, place) = (&anchor.cut, || list.located(anchor));
         match &tracker.anchored[&cut.statement] {
             Some(statement) if statement.tree() == cut.tree() && statement.issued_at >= cut.time() => {}
-            None if last.issued_at < cut.time() && last.size < cut.size => {
+            None if last.issued_at < cut.time() && (last.size < cut.size || last.tree() == cut.tree()) => {
                 return Err(Code::NOT_ANCHORED.because(format!(
                     "the log ends at {} entries, short of the anchor in {}: it is a stale copy, or has lost entries",
                     last.size,

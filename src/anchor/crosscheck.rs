@@ -17,14 +17,6 @@ use crate::tlog::policy::{Policy, VerifiedCheckpoint};
 use crate::tlog::sparse::SparseChecker;
 use crate::verdict::{Code, Failure, Findings};
 
-/// What the chain confirmed.
-pub struct Confirmed {
-    /// The first anchor over each entry. By the last of them, all existed.
-    pub covering: Vec<LocatedAnchor>,
-    /// The checkpoint holds every event that was recorded by this time.
-    pub complete_until: Option<Timestamp>,
-}
-
 pub struct CrossCheck<'a> {
     options: &'a ChainOptions,
     lists: Vec<AnchorList>,
@@ -118,7 +110,14 @@ impl<'a> CrossCheck<'a> {
         self.unfinished = Some(Failure { seq: event.map(|(seq, _)| seq), index: Some(index), ..failure });
     }
 
-    pub fn finish(self, statement: Option<&Statement>, findings: &mut Findings) -> Result<Confirmed, Failure> {
+    /// If [`Self::finish`] passes, the checkpoint holds every event that was recorded by this time.
+    pub fn complete_until(&self) -> Option<Timestamp> {
+        let within = self.lists.iter().filter_map(|list| list.around_size(self.tree.size).0);
+        within.map(|anchor| Timestamp::from_millis(anchor.cut.time().millis() - 1)).max()
+    }
+
+    /// Gives the first anchor over each entry. By the last of them, all existed.
+    pub fn finish(self, statement: Option<&Statement>, findings: &mut Findings) -> Result<Vec<LocatedAnchor>, Failure> {
         let mut outcomes = Vec::new();
         for list in &self.lists {
             let (earlier, later) = list.around_size(self.tree.size);
@@ -143,11 +142,7 @@ impl<'a> CrossCheck<'a> {
             );
         }
         describe_reading(&self.lists, self.options, findings);
-        let within = self.lists.iter().filter_map(|list| list.around_size(self.tree.size).0);
-        Ok(Confirmed {
-            covering: self.covering.iter().map(|(place, anchor)| self.lists[*place].located(anchor)).collect(),
-            complete_until: within.map(|anchor| Timestamp::from_millis(anchor.cut.time().millis() - 1)).max(),
-        })
+        Ok(self.covering.iter().map(|(place, anchor)| self.lists[*place].located(anchor)).collect())
     }
 
     fn check_root(&self, list: &AnchorList, anchor: &Anchor) -> Result<(), Failure> {

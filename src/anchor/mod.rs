@@ -8,6 +8,7 @@ mod fees;
 pub mod poster;
 pub mod postings;
 pub mod reader;
+pub mod recall;
 mod rpc;
 pub mod wallet;
 

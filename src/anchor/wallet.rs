@@ -25,6 +25,7 @@ alloy::sol! {
 }
 
 /// It has no `Debug`, so that it cannot reach a log line.
+#[derive(Clone)]
 pub struct Wallet(PrivateKeySigner);
 
 pub(super) struct Call {

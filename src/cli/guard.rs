@@ -6,14 +6,14 @@ use super::output::Output;
 use crate::log::rebuild_guard;
 use crate::log::tables::Tables;
 use crate::server::directory::{GUARD, KEYS, LogDirectory};
+use crate::server::recall::recall;
 use crate::signer::{KeyDirectory, LocalSigner, Signer};
 use crate::verdict::{Code, Failure};
-use crate::witness::recall::compare_with_witnesses;
 
 /// Repair the record that keeps a log from signing two histories
 #[derive(clap::Subcommand)]
 pub enum Guard {
-    /// Replace a lost guard, if the witnesses know of nothing that the store lacks
+    /// Replace a lost guard, if the witnesses and the contract know of nothing that the store lacks
     Rebuild {
         /// The log's directory. The log must be stopped
         dir: PathBuf,
@@ -33,17 +33,12 @@ impl Guard {
         let holder = signer_dir.unwrap_or(dir);
         let signer = LocalSigner::unguarded(KeyDirectory::open(&holder.join(KEYS))?)?;
         let key = signer.log_key().clone();
-        let tables = Tables::open(directory.store()?, &key)?;
-        let confirmed = compare_with_witnesses(
-            &tables,
-            key.name(),
-            &directory.policy()?,
-            directory.settings()?.witnesses.timeout.0,
-        );
-        let confirmed = confirmed.map_err(|error| Code::UNREADABLE.because(error))?;
+        let settings = directory.settings()?;
+        let tables = Tables::open(directory.store(&settings)?.reader(), &key)?;
+        let confirmed = recall(&tables, key.name(), &directory.policy()?, &settings)?;
         Code::USAGE.require(
             confirmed || force,
-            || "no quorum of witnesses confirmed this store. If you are sure that no newer copy ever ran, add --force",
+            || "too few witnesses confirmed this store. If you are sure that no newer copy ever ran, add --force",
         )?;
         let head = rebuild_guard(&tables, signer, &holder.join(GUARD))?;
         output.success(

@@ -6,6 +6,7 @@ use super::common::Hsm;
 use super::output::Output;
 use crate::record::Timestamp;
 use crate::server::directory::LogDirectory;
+use crate::store::Engine;
 use crate::support::clock;
 use crate::verdict::Failure;
 
@@ -18,6 +19,9 @@ pub struct Init {
     /// The log's permanent, unique name, best a URL without its scheme
     #[arg(long, value_name = "NAME")]
     origin: String,
+    /// Where the log is kept. For `PostgreSQL`, name the database in `MOORLOG_POSTGRES_URL`
+    #[arg(long, value_name = "ENGINE", default_value = "fjall")]
+    store: Engine,
     #[command(flatten)]
     hsm: Hsm,
 }
@@ -25,7 +29,8 @@ pub struct Init {
 impl Init {
     pub fn run(self, output: Output) -> Result<(), Failure> {
         let now = Timestamp::from_millis(clock::from_environment().now_millis());
-        let (directory, key) = LogDirectory::init(&self.dir, &self.origin, self.hsm.settings().as_ref(), now)?;
+        let (directory, key) =
+            LogDirectory::init(&self.dir, &self.origin, self.hsm.settings().as_ref(), self.store, now)?;
         output.success(
             json!({ "origin": self.origin, "vkey": key.to_string() }),
             format!(

@@ -3,6 +3,7 @@
 mod anchor;
 mod append;
 mod audit;
+mod backup;
 mod common;
 mod demo;
 mod erase;
@@ -50,7 +51,7 @@ Start with `moorlog demo`, or `moorlog init mylog --origin example.com/audit`.";
 struct Arguments {
     #[command(subcommand)]
     command: Command,
-    /// Print the result as one JSON object
+    /// Print the result as one JSON object, and log lines as JSON too
     #[arg(long, global = true)]
     json: bool,
 }
@@ -67,6 +68,8 @@ enum Command {
     Snapshot(snapshot::Snapshot),
     Erase(erase::Erase),
     Audit(audit::Audit),
+    Backup(backup::Backup),
+    Restore(backup::Restore),
     Notarize(notarize::Notarize),
     #[command(subcommand)]
     Witness(witness::Witness),
@@ -95,7 +98,12 @@ pub fn main() -> ExitCode {
     let quiet = matches!(arguments.command, Command::Demo(_));
     let filter = EnvFilter::try_from_env("MOORLOG_LOG")
         .unwrap_or_else(|_| EnvFilter::new(if quiet { "error" } else { "warn,moorlog=info" }));
-    tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr).init();
+    let lines = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
+    if arguments.json {
+        lines.json().flatten_event(true).init();
+    } else {
+        lines.init();
+    }
     let output = Output { json: arguments.json };
     run(arguments.command, output).map_or_else(|failure| output.failure(&failure), |()| ExitCode::SUCCESS)
 }
@@ -104,6 +112,8 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
     match command {
         Command::Demo(command) => command.run(),
         Command::Init(command) => command.run(output),
+        Command::Backup(command) => command.run(output),
+        Command::Restore(command) => command.run(output),
         Command::Serve(command) => command.run(output),
         Command::Append(command) => command.run(output),
         Command::Export(command) => command.run(output),

@@ -23,6 +23,9 @@ pub struct Serve {
     /// Confirm that the clock is right, though the last checkpoint was long ago
     #[arg(long)]
     accept_clock: bool,
+    /// Serve reads and sign nothing. Needs no key and no guard, so it also opens an old backup
+    #[arg(long, conflicts_with = "accept_clock")]
+    read_only: bool,
 }
 
 impl Serve {
@@ -30,8 +33,12 @@ impl Serve {
         let stop = stop_on_signal()?;
         let directory = LogDirectory::open(&self.dir)?;
         let listener = bind(self.listen.unwrap_or(directory.settings()?.server.listen))?;
-        let service = Service::start(&directory, listener, clock::from_environment(), self.accept_clock)?;
-        announce(output, &service.log().origin, service.address);
+        let service = if self.read_only {
+            Service::read_only(&directory, listener, clock::from_environment())?
+        } else {
+            Service::start(&directory, listener, clock::from_environment(), self.accept_clock)?
+        };
+        announce(output, &service.origin, service.address);
         stop.wait();
         tracing::info!("finishing the writes under way");
         drop(service);

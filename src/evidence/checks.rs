@@ -88,6 +88,12 @@ impl<'a> Checks<'a> {
         }
     }
 
+    /// The time up to which the witnesses or the chain vouch that nothing is missing from the checkpoint.
+    pub fn vouched_until(&self) -> Option<Timestamp> {
+        let anchored = self.chain.as_ref().and_then(|chain| chain.as_ref().ok()?.complete_until());
+        self.checkpoint.latest_at().map(Timestamp::from_seconds).max(anchored)
+    }
+
     /// Settles the chain, and words the pass.
     pub fn conclude(self, subject: Subject) -> Result<Verified, Failure> {
         let mut findings = Findings::default();
@@ -117,18 +123,20 @@ impl<'a> Checks<'a> {
                 findings.leave("statement", "The checkpoint's chained statement, which a single proof does not carry.");
             }
         }
-        let confirmed = self.chain.map(|chain| chain?.finish(self.statement.as_ref(), &mut findings)).transpose()?;
-        let (anchors, anchored_until) =
-            confirmed.map_or((Vec::new(), None), |confirmed| (confirmed.covering, confirmed.complete_until));
-        let (anchor, complete) = (anchors.last().cloned(), self.verifier.complete);
-        let complete_as_of =
-            self.checkpoint.current_at().map(Timestamp::from_seconds).max(anchored_until).filter(|_| complete);
+        let complete = self.verifier.complete;
+        let complete_as_of = self.vouched_until().filter(|_| complete);
+        let anchors = self
+            .chain
+            .map(|chain| chain?.finish(self.statement.as_ref(), &mut findings))
+            .transpose()?
+            .unwrap_or_default();
+        let anchor = anchors.last().cloned();
         if let Some(time) = complete_as_of {
             findings.prove(
                 "freshness",
                 format!("The witnesses or an anchor vouch that this checkpoint was current at {time}."),
             );
-            findings.leave("later_events", format!("Anything that the log took in after {time}."));
+            findings.leave("later_events", format!("Anything that was not witnessed or anchored by {time}."));
         } else if complete {
             findings.leave(
                 "freshness",
@@ -136,6 +144,7 @@ impl<'a> Checks<'a> {
             );
         }
         match &anchor {
+            Some(anchor) if stream.as_ref().is_some_and(|summary| summary.range.is_some()) => findings.prove("chain", format!("The events asked about existed by {anchor}, and no recorded time contradicts an anchor.")),
             Some(anchor) if stream.is_some() => findings.prove("chain", format!("All of it existed by {anchor}, and no recorded time contradicts an anchor.")),
             Some(anchor) => findings.prove("chain", format!("It existed by {anchor}.")),
             None => findings.leave("chain", "The anchors on the chain, which stop a rewrite by whoever holds every key; add --with-chain --rpc URL."),
@@ -188,7 +197,12 @@ fn describe_events(summary: &StreamSummary, is_chained: bool, is_complete: bool,
         } else {
             "it runs to the last event shown"
         };
-        findings.prove("range", format!("No event is missing from the start of the period {range}, and {end}."));
+        if range.starts_after(head.recorded_at) && !is_complete {
+            findings.leave("range", format!("Whether the period {range} has any event: those shown end before it."));
+        } else {
+            findings.prove("range", format!("No event is missing from the start of the period {range}, and {end}."));
+        }
+        findings.leave("outside_range", format!("Every event outside the period {range}."));
     }
     if *erased > 0 {
         findings.prove("erased", format!("The stream records the erasure of {}.", counted(*erased, "missing payload")));
@@ -200,7 +214,8 @@ fn describe_events(summary: &StreamSummary, is_chained: bool, is_complete: bool,
         );
     }
     if is_complete {
-        findings.prove("completeness", "Among all the checkpoint's entries, each of these events and key manifests stands once, and none was left out.");
+        let scope = range.map(|range| format!(" of the period {range}")).unwrap_or_default();
+        findings.prove("completeness", format!("Among all the checkpoint's entries, each of these events and key manifests stands once, and none{scope} was left out."));
     } else {
         findings.leave("completeness", "Completeness: that the log holds no later event, second version of an event, or key revocation that was left out. For a package, add --complete.");
     }

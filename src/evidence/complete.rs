@@ -1,6 +1,7 @@
 //! Proving, from all of a log's entries, that a stream's slots are used once each and the next is unused.
 
 use std::collections::HashMap;
+use std::ops::Range;
 
 use crate::record::StreamName;
 use crate::record::equivocation::{Fork, ProvenEntry, SignedHead};
@@ -23,6 +24,8 @@ pub(super) struct SlotCheck {
     expected: HashMap<[u8; 32], u64>,
     /// The slots that must not be used.
     unused: Vec<(Hash, StreamName, u64)>,
+    /// The `seq`s that lead from the last event shown to an erasure shown beside it. They must occur in order.
+    bridge: Range<u64>,
 }
 
 impl SlotCheck {
@@ -34,6 +37,10 @@ impl SlotCheck {
         self.unused.push((slot(stream, seq), stream.clone(), seq));
     }
 
+    pub fn expect_in_order(&mut self, seqs: Range<u64>) {
+        self.bridge = seqs;
+    }
+
     /// `subject` is the package's own stream.
     pub fn run(
         mut self,
@@ -43,17 +50,20 @@ impl SlotCheck {
         subject: &StreamName,
     ) -> Result<(), Failure> {
         let (mut tree, mut reused, mut left_out) = (Frontier::default(), None, None);
+        let mut awaited = slot(subject, self.bridge.start);
         scan(&mut |entry| {
             let index = tree.size();
             tree.push(Hash::leaf(entry));
-            let ([slot, _], []) = entry.as_chunks() else { return };
-            match self.expected.get_mut(slot) {
+            let ([used, _], []) = entry.as_chunks() else { return };
+            if *used == awaited.0 && self.bridge.next().is_some() {
+                awaited = slot(subject, self.bridge.start);
+            }
+            left_out =
+                left_out.or_else(|| Some((self.unused.iter().position(|(unused, ..)| unused.0 == *used)?, index)));
+            match self.expected.get_mut(used) {
                 Some(first) if *first == UNSEEN => *first = index,
                 Some(first) => reused = reused.or(Some([*first, index])),
-                None => {
-                    left_out = left_out
-                        .or_else(|| Some((self.unused.iter().position(|(unused, ..)| unused.0 == *slot)?, index)));
-                }
+                None => {}
             }
         })?;
         // Only entries that give the signed root can accuse or acquit.
@@ -68,6 +78,9 @@ impl SlotCheck {
                 "event {seq} of stream {stream} is entry {index} of the log, and the package leaves it out"
             ));
             Err(Failure { seq: (stream == subject).then_some(*seq), ..failure.at_index(index) })
+        })?;
+        Code::SEQUENCE.require(self.bridge.is_empty(), || {
+            format!("the log lacks event {} of the stream, so the erasure shown is no part of it", self.bridge.start)
         })
     }
 }

@@ -9,7 +9,7 @@ use crate::record::json::Canonical;
 use crate::record::submission::{NewEvent, Submission};
 use crate::record::{StreamName, Timestamp, V1};
 use crate::signer::{Signer, SignerError};
-use crate::store::{Row, StoreError};
+use crate::store::{Row, StoreError, Table};
 use crate::support::random;
 use crate::tlog::prove::Subtrees;
 use crate::tlog::tile_cache::TileSource;
@@ -148,10 +148,11 @@ impl Group {
     ) -> Result<Result<Vec<Placed>, WriteError>, StoreError> {
         let (entries, events) = (self.entries.len(), self.events.len());
         let mut placed = Vec::with_capacity(request.len());
-        for (item, submission) in request.into_iter().enumerate() {
+        let repeats = context.repeats(&request)?;
+        for (item, (submission, is_stored)) in request.into_iter().zip(repeats).enumerate() {
             let outcome = match submission {
-                Prepared::Digest(digest) => Ok(self.stage_digest(digest, context)?),
-                Prepared::Event(event) => self.stage_event(*event, item, context)?,
+                Prepared::Digest(digest) => Ok(self.stage_digest(digest, is_stored, context)?),
+                Prepared::Event(event) => self.stage_event(*event, item, is_stored, context)?,
             };
             match outcome {
                 Ok(place) => placed.push(place),
@@ -179,11 +180,11 @@ impl Group {
         ))
     }
 
-    fn stage_digest(&mut self, digest: Hash, context: &Context<'_>) -> Result<Placed, StoreError> {
+    fn stage_digest(&mut self, digest: Hash, is_stored: bool, context: &Context<'_>) -> Result<Placed, StoreError> {
         if let Some(&index) = self.digests.get(&digest) {
             return Ok(Placed { index, seq: None, created: false });
         }
-        if let Some(index) = context.tables.digest_index(&digest)? {
+        if is_stored && let Some(index) = context.tables.digest_index(&digest)? {
             context.check_stored(index, &digest.0)?;
             return Ok(Placed { index, seq: None, created: false });
         }
@@ -197,6 +198,7 @@ impl Group {
         &mut self,
         prepared: PreparedEvent,
         item: usize,
+        is_stored: bool,
         context: &Context<'_>,
     ) -> Result<Result<Placed, WriteError>, StoreError> {
         let new = &prepared.event;
@@ -204,7 +206,7 @@ impl Group {
             if let Some(&staged) = self.ids.get(&(new.stream.clone(), id.clone())) {
                 return Ok(repeat(new, &self.events[staged], item));
             }
-            if let Some(stored) = context.tables.event_by_id(&new.stream, id)? {
+            if is_stored && let Some(stored) = context.tables.event_by_id(&new.stream, id)? {
                 context.check_event(&stored)?;
                 return Ok(repeat(new, &stored, item));
             }
@@ -240,6 +242,24 @@ impl Context<'_> {
         last.map_or(Ok(Link::FIRST), |last| self.check_event(&last).map(|()| Link::after(&last)))
     }
 
+    /// For each submission, whether the store has its digest or its id.
+    fn repeats(&self, request: &[Prepared]) -> Result<Vec<bool>, StoreError> {
+        let mut repeats = vec![false; request.len()];
+        for table in [Table::Digests, Table::EventIds] {
+            let key = |submission: &Prepared| match (submission, table) {
+                (Prepared::Digest(digest), Table::Digests) => Some(digest.0.to_vec()),
+                (Prepared::Event(new), Table::EventIds) => Some(Tables::id_key(new.stream(), new.event.id.as_ref()?)),
+                _ => None,
+            };
+            let (items, keys): (Vec<_>, Vec<_>) =
+                request.iter().enumerate().filter_map(|(item, submission)| Some((item, key(submission)?))).unzip();
+            for (item, is_stored) in items.into_iter().zip(self.tables.store.contains(table, &keys)?) {
+                repeats[item] = is_stored;
+            }
+        }
+        Ok(repeats)
+    }
+
     /// Never takes an index row's word for what is in the tree.
     fn check_stored(&self, index: u64, entry: &[u8]) -> Result<(), StoreError> {
         if index < self.size && self.tables.tree(self.size).subtree(0, index)? == Hash::leaf(entry) {
@@ -262,6 +282,7 @@ fn repeat(new: &NewEvent, first: &Event, item: usize) -> Result<Placed, WriteErr
     let differences = [
         ("eventType", new.event_type != header.event_type),
         ("payload", first.content.as_ref().is_some_and(|content| content.payload != new.payload)),
+        ("payload was erased, so nothing shows whether this one", first.content.is_none()),
         ("occurredAt", new.occurred_at.unwrap_or(header.recorded_at) != header.occurred_at),
         ("sets or unsets", (&new.sets, &new.unsets) != (&header.sets, &header.unsets)),
     ];

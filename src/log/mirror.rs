@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use super::remote::{Location, RemoteLog};
-use crate::support::files::{self, Access, At, FileError};
+use crate::support::files::{self, FileError};
 use crate::tlog::frontier::Frontier;
 use crate::tlog::merkle::TreeHead;
 use crate::tlog::tile_cache::TileSource;
@@ -65,9 +65,7 @@ impl Mirror {
 
     fn store(&self, tiles: Vec<(TileId, Vec<u8>)>) -> Result<(), FileError> {
         for (id, content) in tiles.into_iter().filter(|(id, _)| self.with_entries || id.level != Level::Entries) {
-            let path = self.directory.join(id.to_string());
-            std::fs::create_dir_all(files::parent(&path)).at(&path)?;
-            files::write_durably(&path, &content, Access::Everyone)?;
+            files::publish(&self.directory.join(id.to_string()), &content)?;
         }
         Ok(())
     }

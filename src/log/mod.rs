@@ -1,10 +1,12 @@
 //! The log itself: sequencing writes, publishing checkpoints, serving reads, and auditing any log.
 
 pub mod audit;
+pub mod backup;
 mod create;
 mod erasure;
 mod error;
 mod event_keys;
+mod follower;
 mod group;
 mod health;
 pub mod mirror;
@@ -14,6 +16,7 @@ mod quarantine;
 pub mod remote;
 mod sequencer;
 pub mod slots;
+pub mod static_mirror;
 pub mod tables;
 #[cfg(test)]
 mod tests;
@@ -32,6 +35,7 @@ use tokio::sync::oneshot;
 pub use self::create::{create, rebuild_guard};
 use self::error::Fatal;
 pub use self::error::{OpenError, WriteError};
+pub use self::follower::catch_up_guard;
 pub use self::group::{Placed, Prepared};
 use self::health::Health;
 pub use self::publisher::{Publisher, SignedCheckpoint};
@@ -84,7 +88,7 @@ impl Log {
     ) -> Result<Self, OpenError> {
         let log_key = signer.log_key();
         let (tables, origin) = (Arc::new(Tables::open(store, log_key)?), log_key.name().to_owned());
-        if !policy.log_keys(&origin).any(|key| key.public_bytes() == log_key.public_bytes()) {
+        if !policy.lists_log(log_key) {
             return Err(OpenError::NotInPolicy(log_key.to_string()));
         }
         let (writer, head) = Writer::recover(tables.clone(), signer)?;
@@ -149,6 +153,15 @@ impl Log {
 
     fn stopped(&self) -> WriteError {
         WriteError::Stopped(self.trouble().unwrap_or_default())
+    }
+
+    /// Stops all signing until a restart.
+    pub fn halt(&self, cause: impl std::fmt::Display) {
+        self.health.halt(cause);
+    }
+
+    pub fn has_halted(&self) -> bool {
+        self.health.halted().is_some()
     }
 
     /// Why the log takes no writes, if it takes none.

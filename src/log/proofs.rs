@@ -1,14 +1,13 @@
 //! The tlog-proofs that the log hands out, each checked before it leaves.
 
 use super::{Log, SignedCheckpoint};
+use crate::record::event::EVENT_ENTRY_BYTES;
 use crate::record::keys::KeyManifest;
 use crate::record::receipt::GoverningKeys;
 use crate::store::StoreError;
 use crate::tlog::merkle::check_inclusion;
 use crate::tlog::prove::Subtrees;
 use crate::tlog::{Hash, proof};
-
-const EVENT_ENTRY_BYTES: usize = 64;
 
 impl Log {
     /// The proof that `entry` is at `index` under a checkpoint that covers it.

@@ -126,11 +126,27 @@ impl Publisher {
     pub(super) fn signed(&self, checkpoint: SignedCheckpoint) {
         let checkpoint = Arc::new(checkpoint);
         let _state = self.state.lock();
+        // A follower's readers race each other to the store.
+        if self.latest().statement.seq > checkpoint.statement.seq {
+            return;
+        }
         self.signed.send_replace(checkpoint.clone());
         if self.policy.is_quorum(|_| false) {
             self.published.send_replace(Some(checkpoint));
         }
         self.changed.notify_all();
+    }
+
+    /// Takes what another server has published, unless something newer is here already.
+    pub(super) fn adopt_published(&self, record: CheckpointRecord) -> Result<(), StoreError> {
+        let _state = self.state.lock();
+        if self.published().is_none_or(|held| held.statement.seq <= record.body.seq && held.record != record) {
+            let stored = SignedCheckpoint::new(record)?;
+            if self.policy.verify(stored.checkpoint.clone()).is_ok() {
+                self.published.send_replace(Some(Arc::new(stored)));
+            }
+        }
+        Ok(())
     }
 
     /// Makes the newest checkpoint the candidate that every witness is asked to cosign.

@@ -9,7 +9,6 @@ use crate::record::quarantine::Case;
 use crate::record::{StreamName, Timestamp};
 use crate::store::Durable;
 use crate::tlog::merkle::TreeHead;
-use crate::tlog::prove::Subtrees;
 
 impl Log {
     /// The case for which the log refuses writes, if there is one.
@@ -43,7 +42,7 @@ impl Log {
                 (Err(paused), _) => return Ok(Err(paused)),
                 (_, Err(failure)) => return Ok(Err(WriteError::Conflict(format!("the policy no longer lists the key that forked: {failure}")))),
             };
-            let is_ours = |tree: &TreeHead| tree.size <= size && tables.tree(size).head(tree.size).is_ok_and(|ours| ours == *tree);
+            let is_ours = |tree: &TreeHead| tables.holds(*tree, size).unwrap_or(false);
             quarantine.lift(&fork, &reason, now, is_ours);
             let payload = json!({ "reason": reason, "since": case.since, "fork": case.explanation, "proof": crate::record::json::to_text(&case.proof) });
             let event = PreparedEvent::own(StreamName::incidents(), "moorlog.quarantine.lifted", &payload)?;

@@ -166,7 +166,7 @@ impl Sequencer {
             self.signer().sign_events(&key_id, &[event.hash])?[0]
         };
         rows.extend(Tables::event_rows(event.clone()));
-        self.publisher.signed(self.writer.append(&[event.entry().to_vec()], rows, time, &[])?);
+        self.publisher.signed(self.writer.append(&[event.entry().to_vec()], rows, time, None)?);
         Ok(event)
     }
 
@@ -214,7 +214,7 @@ impl Sequencer {
         if !group.is_empty() {
             self.due = Instant::now() + self.interval;
             let (entries, rows) = group.finish(self.signer(), &self.keys.current.id)?;
-            self.publisher.signed(self.writer.append(&entries, rows, self.group_time, &[])?);
+            self.publisher.signed(self.writer.append(&entries, rows, self.group_time, None)?);
         }
         for (reply, answer) in self.answers.drain(..) {
             // A client that hung up has no use for its answer.
@@ -236,7 +236,7 @@ impl Sequencer {
         }
         self.commit()?;
         let later = self.requested_cuts.split_off(&(now.seconds() + 1));
-        let requested = std::mem::replace(&mut self.requested_cuts, later);
+        let mut requested = std::mem::replace(&mut self.requested_cuts, later);
         let first_midnight = self.writer.head().issued_at.next_midnight();
         let midnights =
             std::iter::successors(Some(first_midnight), |last| Some(Timestamp::from_seconds(*last).next_midnight()));
@@ -244,9 +244,11 @@ impl Sequencer {
             midnights.take_while(|midnight| *midnight <= now.seconds()).chain(requested.keys().copied()).collect();
         cuts.sort_unstable();
         cuts.dedup();
-        self.publisher.signed(self.writer.append(&[], Vec::new(), now, &cuts)?);
-        for (through, replies) in requested {
-            for reply in replies {
+        for through in cuts {
+            // Dated at the cut, so that a restored log which was idle signs the very same statement again.
+            let time = Timestamp::from_seconds(through).max(self.head().issued_at);
+            self.publisher.signed(self.writer.append(&[], Vec::new(), time, Some(through))?);
+            for reply in requested.remove(&through).into_iter().flatten() {
                 let _ = reply.send(Ok(Cut::of(self.writer.head(), through)));
             }
         }

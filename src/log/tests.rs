@@ -12,6 +12,7 @@ use crate::store::memory::{Fault, MemoryStore};
 use crate::store::{StoreError, Table};
 use crate::support::clock::SystemClock;
 use crate::tlog::key::KeyType;
+use crate::tlog::prove::Subtrees;
 use crate::tlog::testing::key;
 use crate::tlog::{Hash, Hex};
 
@@ -200,4 +201,43 @@ async fn a_snapshot_of_a_long_stream_reads_only_a_few_rows() {
     let snapshot = log.tables.snapshot(&stream, Timestamp::from_millis(i64::MAX), 2001).unwrap().unwrap();
     assert_eq!(snapshot.state.values().map(Canonical::as_str).collect::<Vec<_>>(), ["1998", "1999", "1997"]);
     assert!(*fixture.store.rows_read.lock() - before < 40);
+}
+
+#[test]
+fn ten_times_the_queue_is_refused_at_once_and_all_that_was_taken_is_recorded() {
+    let fixture = Fixture::new();
+    let log = fixture.open().unwrap();
+    let stalled = fixture.store.rows.lock();
+    let send = |number| log.send(|reply| Command::Append(vec![Prepared::Digest(digest(number))], reply));
+    let (taken, refused): (Vec<_>, Vec<_>) = (0..10 * QUEUE_LENGTH as u64).map(send).partition(Result::is_ok);
+    drop(stalled);
+    let count = taken.len();
+    assert!(count <= QUEUE_LENGTH + 1 && refused.iter().all(|refusal| matches!(refusal, Err(WriteError::Overloaded))));
+    assert!(taken.into_iter().flatten().all(|answer| answer.blocking_recv().unwrap().is_ok()));
+    assert_eq!(log.publisher.latest().statement.size, count as u64 + 1);
+    audit(&log);
+}
+
+#[tokio::test]
+async fn a_guard_catches_up_only_with_a_signed_statement_that_extends_it() {
+    let [fixture, twin] = [Fixture::new(), Fixture::new()];
+    let mut records = Vec::new();
+    for fixture in [&fixture, &twin] {
+        fixture
+            .unguarded()
+            .set_guard(&fixture.path("second"), &Tables::new(fixture.store.clone()).head().unwrap())
+            .unwrap();
+        let log = fixture.open().unwrap();
+        for number in 0..3 {
+            add(&log, number..number + 1).await.unwrap();
+        }
+        records.push((log.tables.record(3).unwrap(), log.tables.tree(4).consistency(1, 4).unwrap()));
+    }
+    let signer = LocalSigner::open(&fixture.path("keys"), &fixture.path("second")).unwrap();
+    let [(ours, proof), (theirs, their_proof)] = &records[..] else { unreachable!() };
+    assert!(signer.catch_up(&ours.body, theirs.signature, proof.clone()).is_err());
+    assert!(signer.catch_up(&theirs.body, theirs.signature, their_proof.clone()).is_err());
+    assert!(catch_up_guard(&Tables::new(twin.store.clone()), &signer).is_err());
+    catch_up_guard(&Tables::new(fixture.store.clone()), &signer).unwrap();
+    assert_eq!(signer.last_signed().unwrap(), ours.body);
 }

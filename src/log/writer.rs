@@ -40,18 +40,18 @@ impl Writer {
     }
 
     /// Appends entries and the rows that go with them, under a new signed checkpoint.
-    /// That checkpoint is also the cut for each of `cuts`.
+    /// That checkpoint is also the cut for the time `cut`, if there is one.
     pub fn append(
         &mut self,
         entries: &[Vec<u8>],
         mut rows: Vec<Row>,
         time: Timestamp,
-        cuts: &[u64],
+        cut: Option<u64>,
     ) -> Result<SignedCheckpoint, Fatal> {
         let previous = self.head().clone();
         rows.extend(tile_rows(&mut self.builder, entries)?);
         let statement = previous.next(self.builder.head(), time);
-        rows.extend(cuts.iter().map(|through| Tables::cut_row(&Cut::of(&statement, *through))));
+        rows.extend(cut.map(|through| Tables::cut_row(&Cut::of(&statement, through))));
         // A crash before this returns loses only writes that nobody was told of. A crash after it
         // leaves a commit one ahead of the guard, which `recover` signs.
         self.tables.commit(Some(&previous), &statement, rows)?;

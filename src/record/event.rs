@@ -13,6 +13,8 @@ use crate::verdict::{Code, Failure};
 pub const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 /// The most bytes that an event's JSON may have, with room for other spellings of the same values.
 pub const MAX_EVENT_BYTES: usize = 8 << 20;
+/// The length of an event's entry in the log. A digest's is 32.
+pub(crate) const EVENT_ENTRY_BYTES: usize = 64;
 
 /// What an event's hash covers. The fields stand in canonical order.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]

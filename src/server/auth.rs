@@ -71,6 +71,15 @@ pub fn new_secret() -> String {
     format!("moorlog_{}", hex::encode(random::bytes::<32>()))
 }
 
+fn presented(headers: &HeaderMap) -> Option<Hash> {
+    let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
+    scheme.eq_ignore_ascii_case("bearer").then(|| Hash::of(&[token.trim().as_bytes()]))
+}
+
+fn unreadable() -> StoreError {
+    StoreError::Damaged("a token cannot be read".into())
+}
+
 impl Tokens {
     pub fn load(store: Arc<dyn Store>, admin: &str) -> Result<Self, StoreError> {
         let (mut created, mut is_damaged) = (HashMap::new(), false);
@@ -82,7 +91,7 @@ impl Tokens {
             ControlFlow::Continue(())
         })?;
         if is_damaged {
-            return Err(StoreError::Damaged("a token cannot be read".into()));
+            return Err(unreadable());
         }
         let grant = Grant { name: "admin.token".into(), scopes: vec![Scope::Admin], streams: Vec::new(), rate: None };
         let root = Caller::new(TokenRecord {
@@ -97,11 +106,8 @@ impl Tokens {
     /// Finds who is calling, counts the request against their rate, and requires the scope.
     pub fn require(&self, headers: &HeaderMap, scope: Scope) -> Result<Arc<Caller>, Problem> {
         let refuse = |detail| Problem::new(StatusCode::UNAUTHORIZED, "unauthorized", detail);
-        let credentials = headers.get(header::AUTHORIZATION).and_then(|value| value.to_str().ok()?.split_once(' '));
-        let (_, token) = credentials
-            .filter(|(scheme, _)| scheme.eq_ignore_ascii_case("bearer"))
-            .ok_or_else(|| refuse("this route needs the header `Authorization: Bearer TOKEN`"))?;
-        let hash = Hash::of(&[token.trim().as_bytes()]);
+        let hash =
+            presented(headers).ok_or_else(|| refuse("this route needs the header `Authorization: Bearer TOKEN`"))?;
         let caller =
             if hash == self.admin.0 { Some(self.admin.1.clone()) } else { self.created.read().get(&hash).cloned() };
         let caller = caller
@@ -112,6 +118,18 @@ impl Tokens {
             return Ok(caller);
         }
         Err(forbidden(format!("this token lacks the scope {}", json::to_text(&scope))))
+    }
+
+    /// Reads this request's token from the store again, since another server may have made or revoked it.
+    pub fn refresh(&self, headers: &HeaderMap) -> Result<(), StoreError> {
+        let Some(hash) = presented(headers).filter(|hash| *hash != self.admin.0) else { return Ok(()) };
+        let Some(row) = self.store.get(Table::Tokens, &hash.0)? else { return Ok(()) };
+        let record: TokenRecord = serde_json::from_slice(&row).map_err(|_| unreadable())?;
+        // Revoking is the only change that a token ever has.
+        if record.revoked_at.is_some() || !self.created.read().contains_key(&hash) {
+            self.created.write().insert(hash, Caller::new(record));
+        }
+        Ok(())
     }
 
     /// Gives the token itself, which is not kept.

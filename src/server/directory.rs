@@ -8,10 +8,11 @@ use toml_edit::{DocumentMut, value};
 use super::settings::{self, Settings};
 use crate::anchor::wallet::Wallet;
 use crate::log::{self, OpenError};
-use crate::record::Timestamp;
+use crate::record::{Timestamp, json};
 use crate::signer::socket::RemoteSigner;
 use crate::signer::{HsmSettings, KeyDirectory, LocalSigner, Signer, SignerError};
-use crate::store::{FjallStore, Store};
+use crate::store::postgres::Postgres;
+use crate::store::{Engine, HEAD, Opened, Store, StoreError, Table};
 use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
 use crate::support::http::Url;
 
@@ -21,6 +22,7 @@ use crate::verdict::{Code, Failure};
 
 pub const KEYS: &str = "keys";
 pub const GUARD: &str = "guard";
+const DATA: &str = "data";
 const SHORTEST_TOKEN: usize = 16;
 
 pub struct LogDirectory(PathBuf);
@@ -31,15 +33,21 @@ impl LogDirectory {
         path: &Path,
         origin: &str,
         hsm: Option<&HsmSettings>,
+        engine: Engine,
         now: Timestamp,
     ) -> Result<(Self, VerifierKey), Failure> {
         check_name(origin).map_err(|error| Code::USAGE.because(error).within("--origin"))?;
+        let chosen = settings::TEMPLATE.replace("engine = \"fjall\"", &format!("engine = {}", json::to_text(&engine)));
+        let settings = Settings::parse(&chosen).map_err(|problem| Code::USAGE.because(problem))?;
+        engine.check_built()?;
         files::create_empty_directory(path)?;
         let directory = Self(path.to_owned());
-        let signer = LocalSigner::create(KeyDirectory::create(&path.join(KEYS), hsm)?, origin)?;
-        let key = signer.log_key().clone();
-        files::create_private_directory(&directory.data())?;
-        log::create(directory.store()?, signer, &path.join(GUARD), now)?;
+        let key = directory.create_log(origin, hsm, &settings, now).inspect_err(|_| {
+            // The directory was empty, so a second try can start from nothing again.
+            for made in [DATA, KEYS, GUARD] {
+                let _ = std::fs::remove_dir_all(path.join(made));
+            }
+        })?;
         let token = super::auth::new_secret() + "\n";
         files::write_durably(&directory.token_path(), token.as_bytes(), Access::OwnerOnly)?;
         let policy = format!(
@@ -49,8 +57,22 @@ impl LogDirectory {
         );
         files::write_durably(&directory.policy_path(), policy.as_bytes(), Access::Everyone)?;
         // Last, so that a directory with settings is a whole one. Private, since RPC URLs hold API keys.
-        files::write_durably(&directory.settings_path(), settings::TEMPLATE.as_bytes(), Access::OwnerOnly)?;
+        files::write_durably(&directory.settings_path(), chosen.as_bytes(), Access::OwnerOnly)?;
         Ok((directory, key))
+    }
+
+    fn create_log(
+        &self,
+        origin: &str,
+        hsm: Option<&HsmSettings>,
+        settings: &Settings,
+        now: Timestamp,
+    ) -> Result<VerifierKey, Failure> {
+        let store = self.empty_store(settings)?;
+        let signer = LocalSigner::create(KeyDirectory::create(&self.inside(KEYS), hsm)?, origin)?;
+        let key = signer.log_key().clone();
+        log::create(store, signer, &self.inside(GUARD), now)?;
+        Ok(key)
     }
 
     pub fn open(path: &Path) -> Result<Self, Failure> {
@@ -81,11 +103,36 @@ impl LogDirectory {
         Ok(token)
     }
 
-    pub fn store(&self) -> Result<Arc<dyn Store>, OpenError> {
-        if !self.data().is_dir() {
-            return Err(OpenError::EmptyStore);
+    pub fn store(&self, settings: &Settings) -> Result<Opened, Failure> {
+        let store = &settings.store;
+        if store.engine == Engine::Postgres {
+            let url = store.database().map_err(|problem| Code::USAGE.because(problem))?;
+            let authorities = store.ca_file.as_ref().map(|file| files::read_text(&self.inside(file), SMALL_FILE_LIMIT));
+            return Ok(Opened::Shared(Postgres::connect(&url, authorities.transpose()?.as_deref())?));
         }
-        Ok(Arc::new(FjallStore::open(&self.data())?))
+        if !self.data().is_dir() {
+            return Err(OpenError::EmptyStore.into());
+        }
+        Ok(store.engine.open_embedded(&self.data())?)
+    }
+
+    /// A store that holds nothing yet, to write a log into.
+    pub fn empty_store(&self, settings: &Settings) -> Result<Arc<dyn Store>, Failure> {
+        if settings.store.engine != Engine::Postgres {
+            files::create_private_directory(&self.data())?;
+            files::create_empty_directory(&self.data())?;
+        }
+        let opened = self.store(settings)?;
+        Code::USAGE.require(
+            opened.reader().get(Table::Meta, HEAD)?.is_none(),
+            || "the database already holds a log, or part of one; choose an empty database",
+        )?;
+        Ok(opened.writer()?)
+    }
+
+    /// Where a path from the settings points.
+    pub fn inside(&self, path: impl AsRef<Path>) -> PathBuf {
+        self.0.join(path)
     }
 
     pub fn wallet(&self, settings: &settings::Anchor) -> Result<Wallet, Failure> {
@@ -152,7 +199,7 @@ impl LogDirectory {
     }
 
     fn data(&self) -> PathBuf {
-        self.0.join("data")
+        self.inside(DATA)
     }
 }
 
@@ -162,6 +209,12 @@ pub fn read_policy(path: &Path) -> Result<Policy, FileError> {
 
 impl From<OpenError> for Failure {
     fn from(error: OpenError) -> Self {
+        Code::UNREADABLE.because(error)
+    }
+}
+
+impl From<StoreError> for Failure {
+    fn from(error: StoreError) -> Self {
         Code::UNREADABLE.because(error)
     }
 }

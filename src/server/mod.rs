@@ -2,11 +2,14 @@
 
 pub mod auth;
 mod body;
+mod cluster;
 pub mod directory;
 mod listener;
 pub mod metrics;
 mod openapi;
 mod problem;
+pub mod recall;
+mod role;
 mod routes;
 pub mod service;
 pub mod settings;

@@ -8,7 +8,7 @@ use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{IntoParams, IntoResponses, OpenApi, ToSchema};
 
 use super::problem::Problem;
-use super::routes::{admin, anchors, checkpoints, forks, status, streams, tree, writes};
+use super::routes::{admin, anchors, backup, checkpoints, forks, status, streams, tree, writes};
 use crate::record::json;
 
 #[derive(OpenApi)]
@@ -29,6 +29,7 @@ use crate::record::json;
         admin::create_token,
         admin::revoke_token,
         admin::policy,
+        backup::download,
         admin::signing_keys,
         admin::rotate_key,
         admin::revoke_key,

@@ -56,6 +56,12 @@ impl Problem {
         Self::new(StatusCode::INTERNAL_SERVER_ERROR, "internal", "the server could not read its data; its log says why")
     }
 
+    /// For a failure that came after the write was stored, when trying again may help.
+    #[must_use]
+    pub fn after_storing(self) -> Self {
+        if self.status == 503 { WriteError::Unknown(self.detail).into() } else { self }
+    }
+
     #[must_use]
     pub fn on_line(mut self, line: usize) -> Self {
         self.detail = format!("line {line}: {}", self.detail);
@@ -79,7 +85,11 @@ impl IntoResponse for Problem {
 
 impl From<StoreError> for Problem {
     fn from(error: StoreError) -> Self {
-        Self::internal(error)
+        if matches!(error, StoreError::Damaged(_)) {
+            return Self::internal(error);
+        }
+        tracing::warn!("a request failed: {error}");
+        Self::unavailable("store_unavailable", "the server cannot reach its data; its log says why")
     }
 }
 

@@ -6,21 +6,27 @@ use std::str::FromStr;
 use std::time::Duration;
 
 use alloy::primitives::Address;
+use axum::http::uri::Authority;
 use serde::{Deserialize, Deserializer, de};
 
 use crate::record::Timestamp;
 use crate::record::rules::Rules;
+use crate::store::Engine;
+use crate::store::postgres::DatabaseUrl;
 use crate::support::http::Url;
 use crate::support::text::position;
 
 pub const TEMPLATE: &str = include_str!("../../config/moorlog.toml");
 pub const RPC_VARIABLE: &str = "MOORLOG_RPC";
+pub const DATABASE_VARIABLE: &str = "MOORLOG_POSTGRES_URL";
 const LONGEST_DURATION: Duration = Duration::from_hours(24 * 366 * 100);
 
-#[derive(Debug, Default, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Settings {
     pub server: Server,
+    pub store: Store,
+    pub mirror: Mirror,
     pub log: Log,
     pub witnesses: Witnesses,
     pub keys: Keys,
@@ -29,14 +35,36 @@ pub struct Settings {
     pub anchor: Anchor,
 }
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Server {
     pub listen: SocketAddr,
     pub public_entries: bool,
+    pub advertise: Option<Parsed<Authority>>,
 }
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Store {
+    pub engine: Engine,
+    pub url: Option<Parsed<DatabaseUrl>>,
+    pub ca_file: Option<PathBuf>,
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Mirror {
+    pub to: Option<String>,
+    pub interval: Span,
+}
+
+impl Default for Mirror {
+    fn default() -> Self {
+        Self { to: None, interval: Span(Duration::from_secs(1)) }
+    }
+}
+
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Log {
     pub checkpoint_interval: Span,
@@ -44,7 +72,7 @@ pub struct Log {
     pub max_downtime: Span,
 }
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Witnesses {
     pub quorum_wait: Span,
@@ -53,7 +81,7 @@ pub struct Witnesses {
     pub refresh_interval: Span,
 }
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Anchor {
     pub chain_id: Option<u64>,
@@ -68,20 +96,20 @@ pub struct Anchor {
     pub alarm_after: Span,
 }
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Keys {
     pub rotate_after: Span,
     pub signer_socket: Option<PathBuf>,
 }
 
-#[derive(Debug, Default, PartialEq, Deserialize)]
+#[derive(Debug, Clone, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 pub struct Retention {
     pub period: Option<Span>,
 }
 
-#[derive(Debug, PartialEq, Deserialize)]
+#[derive(Debug, Clone, PartialEq, Deserialize)]
 pub struct StateRules(pub Rules);
 
 impl Default for StateRules {
@@ -102,7 +130,7 @@ impl Default for Keys {
 
 impl Default for Server {
     fn default() -> Self {
-        Self { listen: ([127, 0, 0, 1], 8440).into(), public_entries: false }
+        Self { listen: ([127, 0, 0, 1], 8440).into(), public_entries: false, advertise: None }
     }
 }
 
@@ -159,6 +187,7 @@ impl Settings {
             format!("line {line}{}: {problem}", key.map(|key| format!(", `{key}`")).unwrap_or_default())
         })?;
         let must_be_positive = [
+            ("interval", settings.mirror.interval),
             ("timeout", settings.witnesses.timeout),
             ("refresh_interval", settings.witnesses.refresh_interval),
             ("max_clock_jump", settings.log.max_clock_jump),
@@ -175,6 +204,17 @@ impl Settings {
             return Err("`max_fee_gwei` must be more than zero, and at most a billion".into());
         }
         Ok(settings)
+    }
+}
+
+impl Store {
+    /// The database from the environment, or else from the settings.
+    pub fn database(&self) -> Result<DatabaseUrl, String> {
+        match (std::env::var(DATABASE_VARIABLE), &self.url) {
+            (Ok(url), _) => url.parse().map_err(|error| format!("{DATABASE_VARIABLE}: {error}")),
+            (_, Some(url)) => Ok(url.0.clone()),
+            _ => Err(format!("the engine `postgres` needs {DATABASE_VARIABLE}, or `url` under [store]")),
+        }
     }
 }
 
@@ -258,6 +298,8 @@ mod tests {
         for (text, expected) in [
             ("[log]\ncheckpoint_intervall = \"1s\"", "line 2, `checkpoint_intervall`: unknown field"),
             ("[log]\n\ncheckpoint_interval = \"10\"", "line 3, `checkpoint_interval`: expected a duration"),
+            ("[store]\nurl = \"postgres://u:SECRET@h/d?SECRET=1\"", "line 2, `url`: expected a URL such as"),
+            ("[store]\nengine = \"sqlite\"", "line 2, `engine`: unknown variant"),
             ("[witnesses]\ntimeout = \"0s\"", "`timeout` must be more than zero"),
             ("[anchor]\nrpc = \"https://a.example/SECRET\"", "line 2, `rpc`: expected a list"),
             ("[anchor]\nrpc = [\"a.example/SECRET\"]", "line 2, `rpc`: not a URL"),

@@ -15,6 +15,7 @@ use crate::record::statement::{CheckpointRecord, Statement};
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::ed25519::Signature;
 use crate::tlog::key::{KeyType, VerifierKey};
+use crate::tlog::merkle::check_consistency;
 use crate::tlog::{Hash, Hex};
 
 const LOG_KEY_FILE: &str = "log.key";
@@ -100,6 +101,20 @@ impl Signer for LocalSigner {
             signature,
             note: checkpoint.to_string(),
             consistency: Some(consistency),
+        })
+    }
+
+    fn catch_up(&self, statement: &Statement, signature: Signature, consistency: Vec<Hash>) -> Result<(), SignerError> {
+        if !self.log_key().ed25519().is_some_and(|key| key.verifies(&statement.signed_message(), &signature)) {
+            return Err(SignerError::Refused("the guard moves only to a statement that this key has signed"));
+        }
+        self.with_guard(|guard| {
+            if statement.seq <= guard.last().seq {
+                return Ok(());
+            }
+            check_consistency(&guard.last().tree(), &statement.tree(), &consistency)
+                .map_err(|_| SignerError::Refused("the store's history does not extend the guard's"))?;
+            Ok(guard.advance(statement)?)
         })
     }
 

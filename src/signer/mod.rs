@@ -61,6 +61,9 @@ pub trait Signer: Send + Sync {
     /// Signs the last statement again, or its proven successor, which must already be durable in the store.
     fn sign_checkpoint(&self, statement: &Statement, consistency: Vec<Hash>) -> Result<CheckpointRecord, SignerError>;
 
+    /// Moves the guard on to a later statement of the same history, which another holder of this key has signed.
+    fn catch_up(&self, statement: &Statement, signature: Signature, consistency: Vec<Hash>) -> Result<(), SignerError>;
+
     fn sign_events(&self, key_id: &str, hashes: &[Hash]) -> Result<Vec<Signature>, SignerError>;
 
     /// Signs an event of the stream `_keys`, provided that the signer holds every key that it leaves open.

@@ -33,6 +33,7 @@ enum Request {
     LogKey,
     LastSigned,
     SignCheckpoint { statement: Statement, consistency: Vec<Hash> },
+    CatchUp { statement: Statement, signature: Signature, consistency: Vec<Hash> },
     SignEvents { key: String, hashes: Vec<Hash> },
     SignManifest { event: String },
     CreateEventKey,
@@ -74,6 +75,9 @@ fn answer(signer: &impl Signer, line: &[u8]) -> String {
         Ok(Request::LastSigned) => reply(signer.last_signed()),
         Ok(Request::SignCheckpoint { statement, consistency }) => {
             reply(signer.sign_checkpoint(&statement, consistency))
+        }
+        Ok(Request::CatchUp { statement, signature, consistency }) => {
+            reply(signer.catch_up(&statement, signature, consistency))
         }
         Ok(Request::SignEvents { key, hashes }) => reply(signer.sign_events(&key, &hashes)),
         Ok(Request::SignManifest { event }) => {
@@ -149,6 +153,10 @@ impl Signer for RemoteSigner {
 
     fn sign_checkpoint(&self, statement: &Statement, consistency: Vec<Hash>) -> Result<CheckpointRecord, SignerError> {
         self.line.ask(&Request::SignCheckpoint { statement: statement.clone(), consistency })
+    }
+
+    fn catch_up(&self, statement: &Statement, signature: Signature, consistency: Vec<Hash>) -> Result<(), SignerError> {
+        self.line.ask(&Request::CatchUp { statement: statement.clone(), signature, consistency })
     }
 
     fn sign_events(&self, key_id: &str, hashes: &[Hash]) -> Result<Vec<Signature>, SignerError> {

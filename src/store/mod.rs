@@ -1,13 +1,18 @@
 //! Durable storage: ordered tables of bytes, and one head that every append must swap.
 
-mod fjall;
+#[cfg(test)]
+mod conformance;
+mod embedded;
+mod engine;
 #[cfg(test)]
 pub mod memory;
+pub mod postgres;
 
 use std::ops::{ControlFlow, Range};
 
-pub use self::fjall::FjallStore;
+pub use self::engine::{Engine, Opened};
 
+/// `PostgreSQL` keeps each table under its place in this list, so a new one goes at the end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Table {
     /// The format version, the log's identity, the head, the published checkpoint and any quarantine.
@@ -21,7 +26,7 @@ pub enum Table {
     /// Events without their salt and payload, by stream and `seq`.
     Events,
     /// Salts and payloads, under the same keys. An empty value erases one: it reads as absent or
-    /// empty from then on, and its bytes are off the disk when the commit returns.
+    /// empty from then on. An embedded store has overwritten its bytes when the commit returns.
     Contents,
     /// Derived: the stream, type and `seq` of each event.
     EventTypes,
@@ -95,7 +100,9 @@ pub enum StoreError {
     Engine(String),
     #[error("another process is using this store")]
     Locked,
-    #[error("another writer moved the log's head")]
+    #[error("the data was not written by the engine `{0}`; to change engines, use `moorlog backup` and `restore`")]
+    OtherEngine(&'static str),
+    #[error("another writer has taken over the log")]
     HeadMoved,
     #[error("the store is damaged: {0}")]
     Damaged(String),
@@ -107,6 +114,11 @@ pub type Visitor<'a> = &'a mut dyn FnMut(&[u8], &[u8]) -> ControlFlow<()>;
 /// know whether the rows were stored, and must not write again until it has reopened the store.
 pub trait Store: Send + Sync {
     fn get(&self, table: Table, key: &[u8]) -> Result<Option<Vec<u8>>, StoreError>;
+
+    /// Which of these keys are stored. A store that is far away answers in one round trip.
+    fn contains(&self, table: Table, keys: &[Vec<u8>]) -> Result<Vec<bool>, StoreError> {
+        keys.iter().map(|key| Ok(self.get(table, key)?.is_some())).collect()
+    }
 
     /// Visits keys and values until the visitor breaks.
     fn scan(&self, table: Table, keys: Range<&[u8]>, order: Order, visit: Visitor<'_>) -> Result<(), StoreError>;

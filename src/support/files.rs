@@ -108,6 +108,12 @@ pub fn write_durably(path: &Path, content: &[u8], access: Access) -> Result<(), 
     sync_directory(directory)
 }
 
+/// Writes a file that everyone may read, and the directories that lead to it.
+pub fn publish(path: &Path, content: &[u8]) -> Result<(), FileError> {
+    fs::create_dir_all(parent(path)).at(path)?;
+    write_durably(path, content, Access::Everyone)
+}
+
 pub fn create_private_directory(path: &Path) -> Result<(), FileError> {
     fs::DirBuilder::new().recursive(true).mode(0o700).create(path).at(path)?;
     sync_directory(parent(path))

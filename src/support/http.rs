@@ -5,7 +5,7 @@ use std::net::IpAddr;
 use std::str::FromStr;
 use std::time::Duration;
 
-use ureq::http::{Method, Request, Uri, header};
+use ureq::http::{Method, Request, Response, Uri, header};
 use ureq::tls::{RootCerts, TlsConfig};
 
 use super::{files, text};
@@ -132,6 +132,16 @@ impl Endpoint {
         self.send(self.request(Method::GET, path).body(()), limit)
     }
 
+    /// A body of any length to read, or else the reply that refused it.
+    pub fn download(&self, path: &str) -> Result<Result<impl std::io::Read + use<>, Reply>, HttpError> {
+        let response = self.run(self.request(Method::GET, path).body(()))?;
+        Ok(if response.status() == 200 {
+            Ok(response.into_body().into_reader())
+        } else {
+            Err(self.reply(response, files::SMALL_FILE_LIMIT)?)
+        })
+    }
+
     pub fn post(&self, path: &str, content_type: &str, body: &[u8], limit: u64) -> Result<Reply, HttpError> {
         let request = self.request(Method::POST, path).header(header::CONTENT_TYPE, content_type);
         self.send(request.body(body), limit)
@@ -154,11 +164,21 @@ impl Endpoint {
         request: ureq::http::Result<Request<impl ureq::AsSendBody>>,
         limit: u64,
     ) -> Result<Reply, HttpError> {
+        self.reply(self.run(request)?, limit)
+    }
+
+    fn run(
+        &self,
+        request: ureq::http::Result<Request<impl ureq::AsSendBody>>,
+    ) -> Result<Response<ureq::Body>, HttpError> {
         let request = request.map_err(|_| self.error("the URL or the token holds a forbidden character"))?;
-        let response = self.agent.run(request).map_err(|error| match error {
+        self.agent.run(request).map_err(|error| match error {
             ureq::Error::BadUri(_) => self.error(UrlError),
             other => self.error(other),
-        })?;
+        })
+    }
+
+    fn reply(&self, response: Response<ureq::Body>, limit: u64) -> Result<Reply, HttpError> {
         let retry_after = response.headers().get(header::RETRY_AFTER);
         let retry_after = retry_after.and_then(|value| value.to_str().ok()?.parse().ok());
         Ok(Reply {

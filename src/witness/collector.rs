@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::client::{AskError, BadWitnessUrl, WitnessClient};
+use super::recall::{self, RecallError};
 use crate::log::{Log, SignedCheckpoint};
 use crate::tlog::prove::Subtrees;
 use crate::tlog::witness::AddCheckpoint;
@@ -93,6 +94,9 @@ impl Asker {
                     }
                 }
                 Err(error) => {
+                    if matches!(error, AskError::Stale(_) | AskError::Refused { status: 409 | 422, .. }) {
+                        self.halt_if_behind();
+                    }
                     if retry.is_none() {
                         tracing::warn!(witness = name, "no cosignature: {error}");
                     }
@@ -104,6 +108,16 @@ impl Asker {
                     publisher.wait_until(pause.max(asked), |_| false);
                 }
             }
+        }
+    }
+
+    /// A witness that was away when the log started may know that the store is an old copy.
+    fn halt_if_behind(&self) {
+        let (log, Ok(held)) = (&self.log, self.client.latest(&self.log.origin)) else { return };
+        if let Err(behind @ RecallError::NotInHistory { .. }) =
+            recall::compare(&log.tables, &log.origin, log.publisher.policy(), &self.client.name, &held)
+        {
+            log.halt(behind);
         }
     }
 

@@ -7,9 +7,9 @@ use std::time::Duration;
 use super::client::{BadWitnessUrl, WitnessClient};
 use crate::log::tables::Tables;
 use crate::store::StoreError;
+use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::merkle::TreeHead;
 use crate::tlog::policy::Policy;
-use crate::tlog::prove::Subtrees;
 
 #[derive(Debug, thiserror::Error)]
 pub enum RecallError {
@@ -22,7 +22,7 @@ pub enum RecallError {
 }
 
 /// Fails if a witness holds a checkpoint that the log key signed and the store lacks.
-/// Otherwise says whether a quorum showed checkpoints that the store does have.
+/// Otherwise says whether so many showed checkpoints of this store that no quorum can have seen more.
 pub fn compare_with_witnesses(
     tables: &Tables,
     origin: &str,
@@ -34,20 +34,32 @@ pub fn compare_with_witnesses(
         let threads: Vec<_> = clients.iter().map(|client| scope.spawn(move || client.latest(origin).ok())).collect();
         threads.into_iter().map(|thread| thread.join().ok().flatten()).collect()
     });
-    let stored = tables.head()?.size;
     let mut confirming = Vec::new();
     for (client, answer) in clients.iter().zip(answers) {
-        // Only the log's own signature counts, so that no witness can keep the log from starting.
-        let Some(checkpoint) =
-            answer.filter(|answer| answer.origin == origin && policy.check_log_signature(answer).is_ok())
-        else {
-            continue;
-        };
-        let seen = checkpoint.tree;
-        if seen.size > stored || tables.tree(stored).head(seen.size)? != seen {
-            return Err(RecallError::NotInHistory { witness: client.name.clone(), seen, stored });
+        if let Some(answer) = answer
+            && compare(tables, origin, policy, &client.name, &answer)?
+        {
+            confirming.push(client.place);
         }
-        confirming.push(client.place);
     }
-    Ok(!confirming.is_empty() && policy.is_quorum(|place| confirming.contains(&place)))
+    Ok(policy.is_quorum(|place| confirming.contains(&place)) && !policy.is_quorum(|place| !confirming.contains(&place)))
+}
+
+/// Says whether the checkpoint counts. Only the log's own signature does, so that no witness can stop the log.
+pub(super) fn compare(
+    tables: &Tables,
+    origin: &str,
+    policy: &Policy,
+    witness: &str,
+    held: &Checkpoint,
+) -> Result<bool, RecallError> {
+    if held.origin != origin || policy.check_log_signature(held).is_err() {
+        return Ok(false);
+    }
+    let stored = tables.head()?.size;
+    if tables.holds(held.tree, stored)? {
+        Ok(true)
+    } else {
+        Err(RecallError::NotInHistory { witness: witness.to_owned(), seen: held.tree, stored })
+    }
 }

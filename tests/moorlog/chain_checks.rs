@@ -230,11 +230,23 @@ fn a_stolen_poster_key_is_recovered_from_with_a_successor_contract() {
     anchored.log.stop();
     anchored.advance(10);
     anchored.chain.mining(|| anchored.log.command("anchor deploy --successor").arg(anchored.log.dir()).run()).passes();
+    anchored.log.refuses_to_start("first=1");
+    let uninformed = anchored.log.save(crate::support::files::read(anchored.log.policy()));
+    rewrite(anchored.log.policy(), |policy| {
+        policy.replace(&anchored.contract, &format!("{} first=1", anchored.contract))
+    });
     anchored.log.start();
     anchored.anchor_now();
     let (log, with_chain) = (&anchored.log, anchored.with_chain());
-    assert_eq!(log.verify(&log.export("s"), &with_chain).status, 1);
-    rewrite(log.policy(), |policy| policy.replace(&anchored.contract, &format!("{} first=1", anchored.contract)));
+    assert_eq!(
+        crate::support::process::moorlog("verify --policy")
+            .arg(uninformed)
+            .arg(log.export("s"))
+            .args(&with_chain)
+            .run()
+            .status,
+        1
+    );
     assert!(
         log.verify(&log.export("s"), &with_chain).passes().checks("notChecked").contains(&"disowned_anchors".into())
     );

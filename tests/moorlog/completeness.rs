@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 
+use moorlog::record::Timestamp;
 use serde_json::{Value, json};
 
 use crate::anchoring::Anchored;
@@ -153,6 +154,16 @@ fn only_a_logged_erasure_of_this_stream_turns_withheld_into_erased() {
     beside(honest(), Vec::clear).fails(1, "malformed");
     beside(erasing("s", "erased", json!([[1, 1]])), |_| {}).fails(1, "sequence");
     beside(erasing("t", "moorlog.erased", json!([])), |_| {}).fails(1, "wrong_stream");
+    let mut orphan = four();
+    orphan.record("s", &json!({ "seqs": [[1, 1]], "reason": "" }), &json!({ "eventType": "moorlog.erased", "seq": 5 }));
+    orphan.events[2] = without_payload(orphan.events[2].clone());
+    beside(orphan, |_| {}).says(1, "the log lacks event 4");
+
+    let mut own = Forge::new();
+    own.event(&json!({ "eventType": "moorlog.key.revoked" }));
+    own.record("s", &json!({ "seqs": [[0, 0]], "reason": "" }), &json!({ "eventType": "moorlog.erased" }));
+    own.events[1] = without_payload(own.events[1].clone());
+    assert_eq!(inline(own).fails(1, "malformed")["seq"], 0);
 }
 
 /// A well-signed erasure that is in no log shown.
@@ -196,4 +207,60 @@ fn the_daily_anchor_makes_a_package_complete_to_the_end_of_that_day() {
     anchored.log.verify(&package, &format!("--complete --at {date}")).fails(4, "too_recent");
     let verified = anchored.log.verify(&package, &format!("--complete --at {date} {}", anchored.with_chain())).passes();
     assert_eq!(verified.json()["completeAsOf"], format!("{date}T23:59:59.999Z"));
+}
+
+#[test]
+fn no_range_hides_what_the_question_depends_on() {
+    let (forge, events) = (four(), four().stream("s"));
+    verify(&forge, &events[..2], &format!("--complete --to {}", time(1)), |_| {}).passes();
+    verify(&forge, &events[..2], &format!("--complete --to {} --at {}", time(1), time(3)), |_| {})
+        .fails(1, "incomplete");
+
+    let early = || range(json!({ "to": time(1) }));
+    assert!(
+        verify(&forge, &events[..2], "--complete", early())
+            .passes()
+            .checks("notChecked")
+            .contains(&"outside_range".into())
+    );
+    verify(&forge, &events[..2], &format!("--complete --from {}", time(3)), early()).fails(4, "not_covered");
+    verify(&forge, &events, "--complete", range(json!({ "to": time(9) }))).fails(4, "too_recent");
+    let cut_short = verify(&forge, &events[..1], &format!("--from {}", time(3)), |_| {}).passes();
+    assert!(cut_short.checks("notChecked").contains(&"range".into()));
+
+    let mut rotated = four();
+    rotated.manifest(&[listed_key("a", 0)]);
+    verify(&rotated, &rotated.stream("_keys")[..1], "--complete", |_| {}).fails(1, "incomplete");
+}
+
+#[test]
+fn an_event_dated_after_the_cosignatures_does_not_make_a_package_current() {
+    let (witness, mut log) = (TestWitness::running("w"), TestLog::init_at(30 * DAY));
+    log.require(&[&witness], 1);
+    log.start();
+    let recorded: Timestamp = log.write("s", 0)["event"]["recordedAt"].as_str().unwrap().parse().unwrap();
+    let package = log.new_path("");
+    log.client("export --stream s --with-entries --out").arg(&package).run().passes();
+    log.verify(&package, &format!("--complete --at {}", Timestamp::from_seconds(recorded.seconds() - 1)))
+        .fails(4, "too_recent");
+}
+
+#[test]
+fn with_the_chain_the_event_that_ends_a_range_must_be_anchored_too() {
+    let mut anchored = Anchored::running();
+    anchored.log.write("s", 0);
+    anchored.anchor_now();
+    anchored.advance(600);
+    let recorded: Timestamp = anchored.log.write("s", 1)["event"]["recordedAt"].as_str().unwrap().parse().unwrap();
+    let before = Timestamp::from_seconds(recorded.seconds() - 1);
+    let verify = |flags: &str| {
+        let package = anchored.log.new_path("");
+        anchored.log.client("export --stream s --with-entries --out").arg(&package).run().passes();
+        anchored.log.verify(&package, &format!("--to {before} {flags} {}", anchored.with_chain()))
+    };
+    verify("").passes();
+    assert_eq!(verify("--complete").fails(4, "not_anchored")["seq"], 1);
+    assert_eq!(verify(&format!("--at {recorded}")).fails(4, "not_anchored")["seq"], 1);
+    anchored.anchor_now();
+    verify("--complete").passes();
 }

@@ -1,76 +1,14 @@
 //! Nothing acknowledged is lost, and no second history is signed.
 
 use std::fs;
-use std::thread::JoinHandle;
 use std::time::Duration;
 
-use moorlog::evidence::Verifier;
-use moorlog::tlog::Hash;
-use moorlog::tlog::checkpoint::Checkpoint;
-use moorlog::tlog::merkle::check_consistency;
-use moorlog::tlog::policy::Policy;
-use serde_json::{Value, json};
-
+use crate::anchoring::Anchored;
 use crate::support::eventually;
-use crate::support::files::{copy_directory, read, sha256};
+use crate::support::files::copy_directory;
 use crate::support::log::{DAY, TestLog};
 use crate::support::witness::TestWitness;
-
-const WRITERS: usize = 6;
-const MOST_WRITES: usize = 2000;
-
-/// A request, and its reply if one came.
-struct Write {
-    path: String,
-    body: String,
-    reply: Option<Value>,
-}
-
-/// Each writer carries on until the log goes away.
-fn start_writers(log: &TestLog, round: usize) -> Vec<JoinHandle<Vec<Write>>> {
-    let start = |writer: usize| {
-        let http = log.http();
-        std::thread::spawn(move || {
-            let mut writes = Vec::new();
-            for number in 0..MOST_WRITES {
-                let id = format!("{round}-{writer}-{number}");
-                let (path, body) = match writer % 3 {
-                    0 => ("/v1/digests".to_owned(), json!({ "digest": sha256(&id) })),
-                    stream => (
-                        format!("/v1/streams/s{stream}/events"),
-                        json!({ "eventType": "t", "id": id, "payload": number }),
-                    ),
-                };
-                let reply =
-                    http.send("POST", &path, body.to_string().as_bytes()).ok().map(|answer| answer.is(200).json());
-                let answered = reply.is_some();
-                writes.push(Write { path, body: body.to_string(), reply });
-                if !answered {
-                    break;
-                }
-            }
-            writes
-        })
-    };
-    (0..WRITERS).map(start).collect()
-}
-
-fn finish(writers: Vec<JoinHandle<Vec<Write>>>) -> Vec<Write> {
-    writers.into_iter().flat_map(|writer| writer.join().unwrap()).collect()
-}
-
-/// Every proof must verify offline, and be of a tree that the log's present one extends.
-fn check_replies(log: &TestLog, writes: &[Write]) {
-    let (http, verifier) = (log.http(), Verifier::new(Policy::parse(&read(log.policy())).unwrap()));
-    let now = Checkpoint::parse(&http.get("/checkpoint").text()).unwrap().tree;
-    for reply in writes.iter().filter_map(|write| write.reply.as_ref()) {
-        let then = verifier.verify_text(&reply.to_string()).unwrap().witnessed.checkpoint;
-        let proof = http.get(&format!("/v1/proofs/consistency?from={}&to={}", then.size, now.size)).is(200).json();
-        let proof: Vec<Hash> = serde_json::from_value(proof["hashes"].clone()).unwrap();
-        assert_eq!(check_consistency(&then, &now, &proof), Ok(()));
-    }
-    log.audit("").passes();
-}
+use crate::support::writers::{check_replies, finish, start_writers};
 
 #[test]
 fn every_proof_survives_kills_at_random_moments() {
@@ -201,4 +139,68 @@ fn recorded_time_never_goes_back_and_a_leap_ahead_needs_confirming() {
     log.try_start("--accept-clock").unwrap();
     assert!(recorded_at(&log) > first);
     assert_eq!(log.verify(&log.export("s"), "").passes().json()["events"], 4);
+}
+
+#[test]
+fn a_witness_that_returns_stops_a_log_that_started_from_an_old_copy() {
+    let mut witness = TestWitness::running("w");
+    let mut log = TestLog::init();
+    log.require(&[&witness], 1);
+    let mut old = log.copy();
+    log.start();
+    log.write("s", 1);
+    log.stop();
+    witness.kill();
+    old.start();
+    witness.start();
+    eventually("a halt", || old.http().get("/readyz").text().contains("would fork the log").then_some(()));
+    old.http().post("/v1/streams/s/events", r#"{"eventType":"t","payload":0}"#).is(503);
+}
+
+#[test]
+fn a_quorum_confirms_nothing_while_the_other_witnesses_are_a_quorum_too() {
+    let [w1, mut w2, _] = TestWitness::three();
+    let mut log = TestLog::witnessed(&[&w1, &w2], 1);
+    w2.kill();
+    log.write("s", 1);
+    let package = log.new_path("");
+    log.client("export --stream s --with-entries --out").arg(&package).run().passes();
+    assert!(log.verify(&package, "--complete").passes().checks("notChecked").contains(&"freshness".into()));
+    log.stop();
+    fs::remove_dir_all(log.path("log/guard")).unwrap();
+    log.command("guard rebuild").arg(log.dir()).run().says(2, "--force");
+}
+
+#[test]
+fn an_idle_log_restored_from_before_midnight_signs_the_same_statements_again() {
+    let mut log = TestLog::init();
+    let mut old = log.copy();
+    let [first, again] = [(&mut log, 0), (&mut old, 77)].map(|(log, later)| {
+        log.set_clock(2 * DAY + later);
+        log.start();
+        eventually("two cuts", || (log.http().get("/v1/checkpoints/2").status == 200).then_some(()));
+        [1, 2].map(|seq| log.http().get(&format!("/v1/checkpoints/{seq}")).text())
+    });
+    assert_eq!(first, again);
+}
+
+#[test]
+fn the_contract_exposes_an_old_copy_even_one_that_lacks_only_a_statement() {
+    let mut anchored = Anchored::stopped();
+    let mut oldest = anchored.log.copy();
+    anchored.log.start();
+    anchored.log.write("s", 1);
+    anchored.log.stop();
+    let mut idle = anchored.log.copy();
+    anchored.log.start();
+    anchored.anchor_now();
+    anchored.log.stop();
+    for old in [&mut oldest, &mut idle] {
+        old.refuses_to_start("is a checkpoint of 2 entries");
+        fs::remove_dir_all(old.path("log/guard")).unwrap();
+        old.command("guard rebuild --force").arg(old.dir()).run().says(2, "would fork the log");
+    }
+    idle.try_start("--read-only").unwrap();
+    idle.audit(&anchored.with_chain()).fails(4, "not_anchored");
+    anchored.log.start();
 }

@@ -263,6 +263,10 @@ fn an_erased_payload_leaves_the_disk_and_every_proof_still_holds() {
     assert_eq!(erase(&history, "--all").passes().json()["erased"], 0);
     assert_eq!(log.verify(&history.export("--with-entries"), "--complete").passes().json()["erased"], 10);
     erase(&history, "--seq 99").says(2, "ends at seq 12");
+    let again = r#"{"eventType":"t","id":"once","payload":0}"#;
+    log.http().post("/v1/streams/other/events", again).is(200);
+    log.client("erase --all --stream other").run().passes();
+    log.http().post("/v1/streams/other/events", again).is_problem(409, "was erased");
     log.client("erase --all --stream _keys").run().says(2, "never erased");
     log.audit("").passes();
 }

@@ -168,6 +168,7 @@ fn a_zip_verifies_however_it_was_made_unless_it_hides_something() {
     zipped("evidence/", &["events.ndjson"]).fails(1, "file_list");
     zipped("evidence/", &["evidence\\events.ndjson"]).fails(1, "file_list");
     zipped("", &["../escape"]).fails(1, "file_list");
+    zipped("", &["__MACOSX/../events.ndjson"]).fails(1, "file_list");
 
     log.start();
     let export = |path: &Path| log.client("export --stream s --out").arg(path).run();

@@ -46,7 +46,7 @@ fn allowed(method: &str, template: &str, stream: &str) -> Option<&'static str> {
             | "/v1/signing-keys/revoke"
             | "/v1/tokens/{id}/revoke",
         )
-        | (_, "/v1/tokens") => "",
+        | (_, "/v1/tokens" | "/v1/backup") => "",
         (
             "get",
             "/checkpoint"

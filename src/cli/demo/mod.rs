@@ -19,6 +19,7 @@ use crate::record::Timestamp;
 use crate::server::directory::LogDirectory;
 use crate::server::service::Service;
 use crate::server::{HttpServer, bind};
+use crate::store::Engine;
 use crate::support::files::{self, Access, At, FileError, SMALL_FILE_LIMIT};
 use crate::support::stop::Stop;
 use crate::support::{clock, random};
@@ -65,6 +66,7 @@ impl Demo {
             &root.join("log"),
             ORIGIN,
             None,
+            Engine::Fjall,
             Timestamp::from_millis(clock::from_environment().now_millis()),
         )?;
         let program = std::env::current_exe().at(Path::new("moorlog"))?;

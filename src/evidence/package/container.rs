@@ -137,8 +137,12 @@ fn open_zip(path: &Path) -> Result<ZipArchive<BufReader<File>>, FileError> {
 
 /// What macOS and Windows leave in folders and archives.
 fn is_litter(name: &str) -> bool {
-    name.split('/')
-        .any(|part| matches!(part, "__MACOSX" | ".DS_Store" | "Thumbs.db" | "desktop.ini") || part.starts_with("._"))
+    let parts = || name.split(['/', '\\']);
+    // An extractor could resolve `..` onto a file that was verified.
+    parts().all(|part| part != "..")
+        && parts().any(|part| {
+            matches!(part, "__MACOSX" | ".DS_Store" | "Thumbs.db" | "desktop.ini") || part.starts_with("._")
+        })
 }
 
 fn directory_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> {

@@ -5,6 +5,7 @@ use crate::evidence::verified::{EventMark, StreamSummary};
 use crate::record::erasure::{Erasure, Seqs};
 use crate::record::event::Event;
 use crate::record::snapshot::{Absence, Snapshot, SnapshotBuilder};
+use crate::record::submission::RESERVED_TYPE_PREFIX;
 use crate::record::{Period, StreamName, Timestamp};
 use crate::verdict::{Code, Failure};
 
@@ -15,6 +16,8 @@ pub struct Tally {
     /// Those of them that have no payload.
     missing: Seqs,
     pub erased: Seqs,
+    /// The log's own events that have no payload.
+    own_missing: Seqs,
     snapshot: Option<SnapshotBuilder>,
     pub slots: Option<SlotCheck>,
 }
@@ -26,6 +29,7 @@ impl Tally {
             events: 0,
             missing: Seqs::default(),
             erased: Seqs::default(),
+            own_missing: Seqs::default(),
             snapshot: at.map(SnapshotBuilder::new),
             slots: complete.then(SlotCheck::default),
         }
@@ -43,6 +47,10 @@ impl Tally {
         if is_inside && event.content.is_none() {
             self.missing.insert([event.header.seq; 2]);
         }
+        let is_own = event.header.stream.is_reserved() || event.header.event_type.starts_with(RESERVED_TYPE_PREFIX);
+        if is_own && event.content.is_none() {
+            self.own_missing.insert([event.header.seq; 2]);
+        }
         Ok(is_inside)
     }
 
@@ -57,6 +65,14 @@ impl Tally {
         let erasure = Erasure::of(event)?;
         erasure.iter().flat_map(|erasure| &erasure.seqs).for_each(|range| self.erased.insert(*range));
         Ok(erasure.is_some())
+    }
+
+    pub fn check_erasable(&self) -> Result<(), Failure> {
+        self.own_missing.iter().find(|seq| self.erased.contains(*seq)).map_or(Ok(()), |seq| {
+            let failure = Code::MALFORMED
+                .because(format!("an erasure names event {seq}, which is the log's own and is never erased"));
+            Err(Failure { seq: Some(seq), ..failure })
+        })
     }
 
     pub fn first_withheld(&self) -> Option<u64> {

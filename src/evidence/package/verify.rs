@@ -12,11 +12,14 @@ use crate::record::erasure::Seqs;
 use crate::record::event::Event;
 use crate::record::snapshot::Absence;
 use crate::record::statement::CheckpointRecord;
-use crate::record::{Period, StreamName, json};
+use crate::record::{Period, StreamName, Timestamp, json};
 use crate::support::text::excerpt;
 use crate::tlog::merkle::{TreeHead, check_consistency};
 use crate::tlog::sparse::SparseChecker;
 use crate::verdict::{Code, Failure};
+
+/// How far a log's clock may be ahead of its witnesses'.
+const CLOCK_SKEW_SECONDS: u64 = 300;
 
 /// Sees each event of the package's stream once its own checks have passed, with the checker that holds
 /// its audit path. What it makes of them counts only if the whole package then passes.
@@ -53,20 +56,22 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
             package.read(ERASURE_PROOFS, |proofs| check_erasures(events, proofs, &span, &mut checks, &mut tally))
         })?;
     }
+    tally.check_erasable()?;
     package.read(ANCHOR_PROOFS, |lines| check_anchor_proofs(lines, &mut checks))?;
     package.read(README, |lines| lines.whole().map(drop))?;
     check_entries(package, verifier, &checks, &mut tally, [&keys, &span])?;
 
+    let witnessed_at = checks.checkpoint.current_at();
     let summary = tally.summary(span.stream.clone(), span.first, span.head);
     let mut verified = checks.conclude(Subject::Package(summary))?;
     verified.findings.prove("files", "Every file has the hash that the manifest lists.");
     if package.has(ENTRIES) && !verifier.complete {
         verified.findings.leave("entries", "The entries that came with the package; add --complete.");
     }
-    check_covered(verifier, range, &span)?;
+    check_covered(verifier, range, asked, &span)?;
     verified.snapshot = tally.take_snapshot();
     if verifier.complete {
-        check_finished(verifier, &verified, &span, &tally)?;
+        check_finished(verifier, &verified, witnessed_at, &span, &tally)?;
     }
     verified.describe_snapshot();
     match replay {
@@ -107,6 +112,11 @@ fn check_keys(package: &Package, checks: &mut Checks<'_>, tally: &mut Tally) -> 
         .ok_or_else(|| Code::UNKNOWN_KEY.because(format!("{KEYS} holds no key manifest")))
 }
 
+/// The time up to which the questions depend on the stream.
+fn horizon(asked: Period, verifier: &Verifier) -> Period {
+    Period { from: None, to: asked.to.map(|to| verifier.at.map_or(to, |at| at.max(to))) }
+}
+
 fn check_events(
     package: &Package,
     verifier: &Verifier,
@@ -115,12 +125,18 @@ fn check_events(
     tally: &mut Tally,
     observe: Observer<'_>,
 ) -> Result<Span, Failure> {
+    let (horizon, asked) = (horizon(tally.asked, verifier), tally.asked);
+    // Past the time that is vouched for, only the next event shows where the answer ends.
+    let mut needs_edge = verifier.complete && horizon.to > checks.vouched_until();
     let mut accept = |event: &Event, path: &SparseChecker, checks: &mut Checks<'_>| {
         let header = &event.header;
         // The rules for manifests were applied to those in the keys file, and to no other.
         let is_unexamined = header.stream.is_keys() && !checks.keys.holds(header.index);
         Code::KEY_MANIFEST.require(!is_unexamined, || format!("it is not among the manifests in {KEYS}"))?;
-        if tally.add(event)? {
+        let is_past = horizon.ends_before(header.recorded_at);
+        let feeds_snapshot = asked.ends_before(header.recorded_at) && !is_past;
+        let is_edge = is_past && std::mem::take(&mut needs_edge);
+        if tally.add(event)? || feeds_snapshot || is_edge {
             checks.require_anchor(header.seq, header.index, header.recorded_at);
         }
         observe(event, path)
@@ -143,7 +159,8 @@ fn check_erasures(
     checks: &mut Checks<'_>,
     tally: &mut Tally,
 ) -> Result<(), Failure> {
-    let (mut path, mut last_seq) = (SparseChecker::new(checks.checkpoint.tree()), span.head.seq);
+    let (mut path, head) = (SparseChecker::new(checks.checkpoint.tree()), &span.head);
+    let mut last_seq = head.seq;
     while let Some(line) = events.next()? {
         let mut check = || {
             let event = Event::parse(line.text()?).map_err(|error| Code::MALFORMED.because(error.problem))?;
@@ -154,10 +171,17 @@ fn check_erasures(
                 tally.add_erasure(&event)
             };
             let is_erasure = check_event().map_err(|failure| failure.at_index(event.header.index))?;
-            let is_later = event.header.seq > std::mem::replace(&mut last_seq, event.header.seq);
+            let header = &event.header;
+            let is_later = header.seq > std::mem::replace(&mut last_seq, header.seq)
+                && header.index > head.index
+                && header.recorded_at >= head.recorded_at;
+            tally.add_slot(&event);
             Code::SEQUENCE.require(is_erasure && is_later, || "it is not a later erasure with its payload")
         };
         check().map_err(|failure| failure.within(format!("{ERASURES} line {}", line.number)))?;
+    }
+    if let Some(slots) = &mut tally.slots {
+        slots.expect_in_order(head.seq.saturating_add(1)..last_seq.saturating_add(1));
     }
     Ok(())
 }
@@ -201,18 +225,20 @@ fn check_entries(
         return if package.has(ENTRIES) { scan(&mut |_| {}) } else { Ok(()) };
     };
     slots.expect_unused(&keys.stream, keys.head.seq + 1);
-    if !tally.asked.ends_before(span.head.recorded_at) {
+    if !horizon(tally.asked, verifier).ends_before(span.head.recorded_at) {
         slots.expect_unused(&span.stream, span.head.seq.saturating_add(1));
     }
     slots.run(&scan, &checks.checkpoint, &verifier.policy, &span.stream)
 }
 
 /// Whether the package reaches as far as the questions do.
-fn check_covered(verifier: &Verifier, range: Period, span: &Span) -> Result<(), Failure> {
+fn check_covered(verifier: &Verifier, range: Period, asked: Period, span: &Span) -> Result<(), Failure> {
     let starts_late = span.first.seq > 0;
     let lacks_start = starts_late && verifier.period.from.is_some_and(|from| from <= span.first.recorded_at);
     let lacks_end = [verifier.period.to, verifier.at].into_iter().flatten().any(|time| range.ends_before(time));
-    Code::NOT_COVERED.require(!lacks_start && !lacks_end, || format!("the package holds only the events {range}"))?;
+    let is_empty = asked.from.is_some_and(|from| asked.ends_before(from));
+    Code::NOT_COVERED
+        .require(!lacks_start && !lacks_end && !is_empty, || format!("the package holds only the events {range}"))?;
     Code::NOT_COVERED.require(
         !starts_late || verifier.at.is_none(),
         || "a snapshot needs the stream from its start; export it with --with-state, or without --from",
@@ -220,8 +246,19 @@ fn check_covered(verifier: &Verifier, range: Period, span: &Span) -> Result<(), 
 }
 
 /// A complete answer needs a time that has been vouched for, and every payload.
-fn check_finished(verifier: &Verifier, verified: &Verified, span: &Span, tally: &Tally) -> Result<(), Failure> {
-    for time in [verifier.at, verifier.period.to].into_iter().flatten().filter(|time| span.head.recorded_at <= *time) {
+fn check_finished(
+    verifier: &Verifier,
+    verified: &Verified,
+    witnessed_at: Option<u64>,
+    span: &Span,
+    tally: &Tally,
+) -> Result<(), Failure> {
+    // A later event closes the question, unless it is dated in what was the future when the witnesses saw it.
+    let is_closed = |time: &Timestamp| {
+        span.head.recorded_at > *time
+            && witnessed_at.is_none_or(|at| time.seconds() <= at.saturating_add(CLOCK_SKEW_SECONDS))
+    };
+    for time in [verifier.at, tally.asked.to].into_iter().flatten().filter(|time| !is_closed(time)) {
         Code::TOO_RECENT.require(Some(time) <= verified.complete_as_of, || match verified.complete_as_of {
             Some(as_of) => format!("the package is complete as of {as_of}, which says nothing of {time}"),
             None => format!("no witness or anchor dates this package, so it may be older than {time}"),

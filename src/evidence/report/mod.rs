@@ -46,8 +46,14 @@ pub fn write(
         .ok_or_else(|| Code::USAGE.because("a report is made from an evidence package; see `moorlog export`"))?;
     let directory = files::parent(out);
     let mut spool = Spool::new(directory).at(out)?;
-    let (verified, erased) =
+    let (mut verified, erased) =
         package::verify(&package, verifier, &mut |event, path| Ok(spool.add(event, path).at(out)?))?;
+    if verified.stream.as_ref().is_some_and(|summary| summary.first.seq > 0) {
+        verified.findings.leave(
+            "earlier_state",
+            "The policy versions that were set before this package begins, and may be in force; export --with-state.",
+        );
+    }
     let (period, events) = verified.stream.as_ref().map_or((None, 0), |summary| (summary.range, summary.events));
     let fits = matches!(format, Format::Json | Format::Csv) || events <= MAX_PAGED_EVENTS;
     Code::USAGE.require(fits, || format!("HTML and PDF reports hold up to {MAX_PAGED_EVENTS} events; narrow this one with --from and --to, or choose CSV or JSON"))?;

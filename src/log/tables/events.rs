@@ -24,12 +24,16 @@ impl Tables {
             effect.map(|name| Table::StateChanges.row(labelled_key(stream, name, header.seq), [])),
         ];
         let always = [
-            Table::EventIds.row(stream_key(stream, header.id.as_bytes()), seq),
+            Table::EventIds.row(Self::id_key(stream, &header.id), seq),
             Table::EventTypes.row(labelled_key(stream, &header.event_type, header.seq), []),
             Table::EventHashes.row(event.hash.0, key.clone()),
             Table::Events.row(key, event.to_json()),
         ];
         always.into_iter().chain(optional.into_iter().flatten())
+    }
+
+    pub(in crate::log) fn id_key(stream: &StreamName, id: &str) -> Vec<u8> {
+        stream_key(stream, id.as_bytes())
     }
 
     pub(in crate::log) fn erasing_row(stream: &StreamName, seq: u64) -> Row {
@@ -96,7 +100,7 @@ impl Tables {
     }
 
     pub fn event_by_id(&self, stream: &StreamName, id: &str) -> Result<Option<Event>, StoreError> {
-        let Some(seq) = self.number(Table::EventIds, &stream_key(stream, id.as_bytes()))? else { return Ok(None) };
+        let Some(seq) = self.number(Table::EventIds, &Self::id_key(stream, id))? else { return Ok(None) };
         match self.event(stream, seq)? {
             event if event.header.id == id => Ok(Some(event)),
             _ => Err(self.damaged(format!("the id index of stream `{stream}` points to another event"))),
@@ -110,6 +114,18 @@ impl Tables {
             .filter(|event| event.hash == *hash)
             .ok_or_else(|| self.damaged("the hash index points to another event".into()))?;
         self.with_content(event).map(Some)
+    }
+
+    /// Visits every event among the first `size` entries, by stream and `seq`.
+    pub(in crate::log) fn each_event<E: From<StoreError>>(
+        &self,
+        size: u64,
+        mut visit: impl FnMut(Event) -> Result<(), E>,
+    ) -> Result<(), E> {
+        self.each_row(Table::Events, |_, row| match decode_event(row)? {
+            event if event.header.index < size => visit(self.with_content(event)?),
+            _ => Ok(()),
+        })
     }
 
     /// The first stream whose name sorts at or after `from`, or with `skip`, strictly after it.

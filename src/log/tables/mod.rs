@@ -18,6 +18,7 @@ use crate::store::{Durable, HEAD, Order, Row, Store, StoreError, Table};
 use crate::tlog::Hash;
 use crate::tlog::ed25519::Signature;
 use crate::tlog::key::VerifierKey;
+use crate::tlog::merkle::TreeHead;
 use crate::tlog::prove::Subtrees;
 use crate::tlog::tile_cache::{TileCache, TileSource, TiledTree};
 use crate::tlog::tiles::{self, Level, TileId};
@@ -59,6 +60,15 @@ impl Tables {
         }
     }
 
+    /// Opens a store without its keys at hand, and gives the key that it belongs to.
+    pub fn open_any(store: Arc<dyn Store>) -> Result<(Self, VerifierKey), OpenError> {
+        let stored = store.get(Table::Meta, LOG_KEY)?.ok_or(OpenError::EmptyStore)?;
+        let key = String::from_utf8_lossy(&stored)
+            .parse()
+            .map_err(|error| StoreError::Damaged(format!("its key: {error}")))?;
+        Ok((Self::open(store, &key)?, key))
+    }
+
     pub(super) fn identity_rows(key: &VerifierKey) -> Vec<Row> {
         vec![Table::Meta.row(FORMAT, FORMAT_VERSION), Table::Meta.row(LOG_KEY, key.to_string())]
     }
@@ -79,25 +89,45 @@ impl Tables {
         mut rows: Vec<Row>,
     ) -> Result<(), StoreError> {
         let head = json::to_text(next);
-        rows.push(Table::Statements.row(next.seq.to_be_bytes(), head.as_str()));
+        rows.push(Self::statement_row(next));
         self.store.commit(previous.map(json::to_text).as_ref().map(String::as_bytes), head.as_bytes(), rows)
     }
 
     /// The record of a statement that has been signed, without cosignatures.
     pub fn record(&self, seq: u64) -> Result<CheckpointRecord, StoreError> {
-        let body = self.statement(seq)?;
+        let record = self.bare_record(seq)?;
+        let size = record.body.size;
+        let consistency = self.tree(size).consistency(self.size_before(&record.body)?, size)?;
+        Ok(CheckpointRecord { consistency: Some(consistency), ..record })
+    }
+
+    /// The same without its proof, for which no tile is read.
+    pub(super) fn bare_record(&self, seq: u64) -> Result<CheckpointRecord, StoreError> {
         let Signatures { signature, note } = self.required(Table::Signatures, &seq.to_be_bytes(), "a signature")?;
-        let consistency = self.tree(body.size).consistency(self.size_before(&body)?, body.size)?;
-        Ok(CheckpointRecord { body, signature, note, consistency: Some(consistency) })
+        Ok(CheckpointRecord { body: self.statement(seq)?, signature, note, consistency: None })
+    }
+
+    /// The `seq` of the head if its signatures are stored, or else of the statement before it.
+    pub fn last_signed(&self) -> Result<Option<u64>, StoreError> {
+        let seq = self.head()?.seq;
+        Ok(self.store.get(Table::Signatures, &seq.to_be_bytes())?.map_or(seq.checked_sub(1), |_| Some(seq)))
     }
 
     pub(super) fn size_before(&self, statement: &Statement) -> Result<u64, StoreError> {
         statement.seq.checked_sub(1).map_or(Ok(0), |seq| Ok(self.statement(seq)?.size))
     }
 
-    pub(super) fn put_signatures(&self, record: &CheckpointRecord) -> Result<(), StoreError> {
+    pub(super) fn statement_row(statement: &Statement) -> Row {
+        Table::Statements.row(statement.seq.to_be_bytes(), json::to_text(statement))
+    }
+
+    pub(super) fn signatures_row(record: &CheckpointRecord) -> Row {
         let signatures = json::to_text(&Signatures { signature: record.signature, note: record.note.clone() });
-        self.store.put(Table::Signatures.row(record.body.seq.to_be_bytes(), signatures), Durable::ByTheNextCommit)
+        Table::Signatures.row(record.body.seq.to_be_bytes(), signatures)
+    }
+
+    pub(super) fn put_signatures(&self, record: &CheckpointRecord) -> Result<(), StoreError> {
+        self.store.put(Self::signatures_row(record), Durable::ByTheNextCommit)
     }
 
     pub(super) fn published(&self) -> Result<Option<CheckpointRecord>, StoreError> {
@@ -105,7 +135,11 @@ impl Tables {
     }
 
     pub(super) fn put_published(&self, record: &CheckpointRecord) -> Result<(), StoreError> {
-        self.store.put(Table::Meta.row(PUBLISHED, json::to_text(record)), Durable::BeforeReturning)
+        self.store.put(Self::published_row(record), Durable::BeforeReturning)
+    }
+
+    pub(super) fn published_row(record: &CheckpointRecord) -> Row {
+        Table::Meta.row(PUBLISHED, json::to_text(record))
     }
 
     pub(super) fn quarantine(&self) -> Result<Quarantine, StoreError> {
@@ -152,6 +186,25 @@ impl Tables {
         })?;
         drop(collect);
         cuts.into_iter().collect()
+    }
+
+    /// Visits a table's keys and values until `visit` fails.
+    pub(super) fn each_row<E: From<StoreError>>(
+        &self,
+        table: Table,
+        mut visit: impl FnMut(&[u8], &[u8]) -> Result<(), E>,
+    ) -> Result<(), E> {
+        let mut outcome = Ok(());
+        self.store.scan(table, &[]..&[0xff; 64], Order::Rising, &mut |key, value| {
+            outcome = visit(key, value);
+            if outcome.is_ok() { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
+        })?;
+        outcome
+    }
+
+    /// Whether the first `size` entries begin with this tree.
+    pub fn holds(&self, tree: TreeHead, size: u64) -> Result<bool, StoreError> {
+        Ok(tree.size <= size && self.tree(size).head(tree.size)? == tree)
     }
 
     /// A row that holds JSON.

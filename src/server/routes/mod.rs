@@ -2,6 +2,7 @@
 
 pub(super) mod admin;
 pub(super) mod anchors;
+pub(super) mod backup;
 pub(super) mod checkpoints;
 pub(super) mod forks;
 pub(super) mod status;
@@ -22,6 +23,7 @@ use super::body::BodyBudget;
 use super::openapi;
 use super::problem::Problem;
 use crate::anchor::poster::Poster;
+use crate::log::static_mirror::StaticMirror;
 use crate::log::{Log, SignedCheckpoint};
 use crate::record::Timestamp;
 use crate::record::rules::Rules;
@@ -34,6 +36,7 @@ pub struct App {
     pub log: Arc<Log>,
     pub poster: Option<Poster>,
     pub tokens: Tokens,
+    pub mirror: Option<StaticMirror>,
     pub rules: Rules,
     pub clock: Arc<dyn Clock>,
     pub bodies: BodyBudget,
@@ -80,6 +83,7 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/digests/{digest}", get(streams::digest))
         .route("/v1/tokens", get(admin::tokens).post(admin::create_token))
         .route("/v1/tokens/{id}/revoke", post(admin::revoke_token))
+        .route("/v1/backup", get(backup::download))
         .route("/v1/policy", get(admin::policy))
         .route("/v1/signing-keys", get(admin::signing_keys))
         .route("/v1/signing-keys/rotate", post(admin::rotate_key))

@@ -39,7 +39,11 @@ fn log_metrics(app: &App, metrics: &mut Metrics) {
     let (latest, published) = (app.log.publisher.latest(), app.log.publisher.published());
     metrics.gauge("ready", "1 while the log takes writes.", u8::from(app.log.trouble().is_none()));
     metrics.gauge("quarantined", "1 while a proven fork stops the log.", u8::from(app.log.quarantine().is_some()));
-    let witnesses = super::forks::witness_states(app);
+    metrics.gauge("sequencing", "1 on the server that orders the writes.", u8::from(app.log.is_sequencing()));
+    if let Some(mirror) = &app.mirror {
+        metrics.gauge("mirror_entries", "Entries under the mirror's checkpoint.", mirror.size());
+    }
+    let witnesses = if app.log.is_sequencing() { super::forks::witness_states(app) } else { Vec::new() };
     let lags =
         witnesses.iter().map(|witness| (witness.name.clone(), latest.statement.size.saturating_sub(witness.size)));
     metrics.labelled("witness_lag_entries", "Entries that the witness has not cosigned.", "witness", lags);

@@ -93,7 +93,7 @@ pub async fn event(
         let proof = app.log.proof(event.header.index, &event.entry(), &checkpoint)?;
         Ok(format!(r#"{{"event":{},"proof":{}}}"#, event.to_json(), json::to_text(&proof)))
     });
-    Ok((status, super::json(reply.await?)).into_response())
+    Ok((status, super::json(reply.await.map_err(Problem::after_storing)?)).into_response())
 }
 
 /// Record a bare digest.

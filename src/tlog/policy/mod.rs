@@ -99,6 +99,7 @@ pub struct VerifiedCheckpoint {
     checkpoint: Checkpoint,
     cosigners: Vec<(String, u64)>,
     quorum_times: Option<(u64, u64)>,
+    latest_at: Option<u64>,
 }
 
 impl VerifiedCheckpoint {
@@ -131,6 +132,11 @@ impl VerifiedCheckpoint {
     pub fn current_at(&self) -> Option<u64> {
         self.quorum_times.map(|(_, at)| at)
     }
+
+    /// The time at which no quorum at all knew a larger tree. `None` if those who did not cosign are a quorum.
+    pub fn latest_at(&self) -> Option<u64> {
+        self.latest_at
+    }
 }
 
 impl Policy {
@@ -147,6 +153,10 @@ impl Policy {
     /// The keys of one log.
     pub fn log_keys<'a>(&'a self, origin: &'a str) -> impl Iterator<Item = &'a VerifierKey> {
         self.logs.iter().filter(move |key| key.name() == origin)
+    }
+
+    pub(crate) fn lists_log(&self, key: &VerifierKey) -> bool {
+        self.log_keys(key.name()).any(|listed| listed.public_bytes() == key.public_bytes())
     }
 
     /// A copy of the keys of one log.
@@ -178,7 +188,9 @@ impl Policy {
         let candidates = || times.iter().flatten().copied();
         let by = candidates().filter(|bound| quorum_within(&|time| time <= *bound)).min();
         let at = candidates().filter(|bound| quorum_within(&|time| time >= *bound)).max();
-        Ok(VerifiedCheckpoint { checkpoint, cosigners, quorum_times: self.quorum.and(by.zip(at)) })
+        let others_suffice = |bound: u64| self.is_quorum(|witness| times[witness].is_none_or(|time| time < bound));
+        let latest_at = candidates().filter(|bound| Some(*bound) <= at && !others_suffice(*bound)).max();
+        Ok(VerifiedCheckpoint { checkpoint, cosigners, quorum_times: self.quorum.and(by.zip(at)), latest_at })
     }
 
     /// Checks that the log itself signed the checkpoint, whatever the witnesses say.

@@ -1,5 +1,9 @@
 //! Tests that need system packages or Go. `make test-full` runs them.
 
+mod disk;
 mod hsm;
+mod overload;
 mod pdf;
 mod peers;
+mod postgres;
+mod s3;

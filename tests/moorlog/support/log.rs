@@ -31,7 +31,21 @@ impl TestLog {
     pub fn init_at(offset: i64) -> Self {
         let log = Self::empty();
         log.set_clock(offset);
-        log.command("init --origin").arg(ORIGIN).arg(log.dir()).run().passes();
+        let store = if cfg!(feature = "rocksdb") { "--store rocksdb" } else { "" };
+        log.command("init --origin").arg(ORIGIN).args(store).arg(log.dir()).run().passes();
+        log
+    }
+
+    pub fn on_postgres(url: &str) -> Self {
+        let log = Self::empty();
+        log.set_clock(0);
+        log.command("init --store postgres --origin")
+            .arg(ORIGIN)
+            .arg(log.dir())
+            .env("MOORLOG_POSTGRES_URL", url)
+            .run()
+            .passes();
+        log.set("store", "url", url);
         log
     }
 

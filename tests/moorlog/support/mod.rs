@@ -3,9 +3,11 @@ pub mod files;
 pub mod forge;
 pub mod http;
 pub mod log;
+pub mod postgres;
 pub mod process;
 pub mod proxy;
 pub mod witness;
+pub mod writers;
 
 use std::time::{Duration, Instant};
 
