@@ -2,12 +2,15 @@
 
 pub mod auth;
 mod body;
+mod cluster;
 pub mod directory;
 mod listener;
 pub mod metrics;
 mod openapi;
 mod page;
 mod problem;
+pub mod recall;
+mod role;
 mod routes;
 pub mod service;
 pub mod settings;

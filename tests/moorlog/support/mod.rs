@@ -3,10 +3,12 @@ pub mod files;
 pub mod forge;
 pub mod http;
 pub mod log;
+pub mod postgres;
 pub mod process;
 pub mod proxy;
 mod second_opinion;
 pub mod witness;
+pub mod writers;
 
 use std::time::{Duration, Instant};
 
