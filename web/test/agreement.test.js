@@ -115,6 +115,15 @@ test("snapshots, ranges and completeness", async (t) => {
     ["malformed", edited(ranged, { "range.json": () => "{}" }), ""],
     ["ok", await log.export("s", ["--from", third, "--with-state", "--with-entries"]), `--complete --at ${third}`],
     ["payload_hash", edited(ranged, { "erasures.ndjson": (text) => text.replace("[[3,3]]", "[[2,3]]") }), ""],
+    [
+      "not_covered",
+      edited(ranged, { "range.json": () => `{"from":"${third}T00:00:00.000Z","to":"${second}T00:00:00.000Z"}` }),
+      "",
+    ],
+    ["tile", entries((bytes) => bytes.slice(0, -66)), ""],
+    ["sequence", edited(whole, { "events.ndjson": () => "", "event-proofs.ndjson": () => "" }), ""],
+    ["unknown_key", edited(whole, { "keys.ndjson": () => "", "key-proofs.ndjson": () => "" }), ""],
+    ["event_hash", edited(ranged, { "events.ndjson": (text) => text.replace('"t"', '"u"') }), ""],
     ["usage", await log.export("s"), "--complete"],
     ["usage", whole, `--from ${third} --to ${first}`],
     ["usage", whole, `--at ${first}T12:00:00`],
@@ -155,6 +164,10 @@ test("policies", async (t) => {
   ].entries()) {
     await t.test(`${at}: ${expected}`, () => agreed(expected, reply, "", saved(policy)));
   }
+  const anyOne = saved(text.replace(" all ", " any "));
+  const lone = edited(whole, { "checkpoint.json": (record) => record.replace(/\\n[^\\]*classic[^\\]*/, "") });
+  assert.ok((await agreed("ok", whole, "--complete", anyOne)).completeAsOf);
+  assert.equal((await agreed("ok", lone, "--complete", anyOne)).completeAsOf, undefined);
   const undated = saved(text.replace("quorum everyone", "quorum none"));
   assert.equal((await agreed("ok", whole, "--complete", undated)).completeAsOf, undefined);
   await agreed("too_recent", whole, `--complete --at ${log.day()}`, undated);

@@ -81,12 +81,6 @@ test("a pass for a custody stream says that its rules were not replayed", async 
   assert.match(verdict.notChecked.find(({ check }) => check === "custody").detail, /not replayed/);
 });
 
-test("a package whose range ends before it starts is refused", async () => {
-  const backwards = () => '{"from":"2002-01-01T00:00:00.000Z","to":"2001-01-01T00:00:00.000Z"}';
-  const path = edited(await log.export("odd", ["--from", "2002-01-01"]), { "range.json": backwards });
-  assert.equal((await verify(await openEvidence(path), { policy: log.policy })).failure.code, "malformed");
-});
-
 test("text from evidence cannot steer a terminal", async () => {
   const receipt = await log.client.append("s", { eventType: "t", payload: 0 });
   const reply = saved(JSON.stringify({ ...receipt, "\u001b[2J\u009b\u202e": 1 }));

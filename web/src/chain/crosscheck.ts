@@ -25,8 +25,7 @@ export interface Claim extends Place {
 export interface Anchoring {
   /** The anchor that covers the last entry asked about. */
   anchor: Anchor;
-  /** The latest time that the anchors show the checkpoint to hold everything for. */
-  completeAsOf?: Time;
+
   /** How many anchors are past the checkpoint, and were not compared with it. */
   uncompared: number;
 }
@@ -107,16 +106,26 @@ export class ChainCheck {
     }
     if (unfinished) throw unfinished;
 
-    const reached = this.contracts.flatMap((contract) => contract.lastWithin(this.tree.size) ?? []);
-    const unmatched = reached.find((anchor) => !this.isMatched(anchor));
+    const unmatched = this.reached().find((anchor) => !this.isMatched(anchor));
     if (unmatched) fail("not_anchored", `nothing proves that the evidence extends ${describeAnchor(unmatched)}`);
     const covering = [...this.claims.values()].map((claim) => this.confirm(claim));
-    const through = Math.max(...reached.map((anchor) => anchor.through));
+
     return {
       anchor: covering.at(-1) ?? fail("not_anchored", "there is no entry to find an anchor for"),
-      completeAsOf: reached.length > 0 ? timeAt(through * 1000 - 1) : undefined,
+
       uncompared: this.contracts.reduce((sum, { anchors, matched }) => sum + anchors.length - matched, 0),
     };
+  }
+
+  /** The latest time for which the checkpoint holds every event, provided that `finish` passes. */
+  completeAsOf(): Time | undefined {
+    const cuts = this.reached().map(({ through }) => through);
+    return cuts.length > 0 ? timeAt(1000 * Math.max(...cuts) - 1) : undefined;
+  }
+
+  /** Each contract's last anchor that is no larger than the checkpoint. */
+  private reached(): Anchor[] {
+    return this.contracts.flatMap((contract) => contract.lastWithin(this.tree.size) ?? []);
   }
 
   private isMatched(anchor: Anchor): boolean {

@@ -16,12 +16,13 @@ export class Erasures {
   /** Disjoint, inclusive and in order. */
   private named: [first: number, last: number][] = [];
   private isTidy = true;
-  private readonly neverErased = new Set<number>();
+  /** The log's own events that lack their payloads. */
+  private readonly neverErased: number[] = [];
 
   observe(event: LogEvent): void {
     const { payload, seq } = event;
     if (payload === undefined) {
-      if (!isErasable(event)) this.neverErased.add(seq);
+      if (!isErasable(event)) this.neverErased.push(seq);
     } else if (event.eventType === ERASED) {
       for (const [first, last, ...rest] of within("its payload", () => notice(payload)).seqs) {
         if (first === undefined || last === undefined || rest.length > 0 || first > last || last >= seq) {
@@ -37,7 +38,12 @@ export class Erasures {
   causeOf(seq: number): "erased" | "withheld" {
     if (!this.isTidy) this.tidy();
     const range = this.named[firstWhere(this.named, ([, last]) => last >= seq)];
-    return range && range[0] <= seq && !this.neverErased.has(seq) ? "erased" : "withheld";
+    return range && range[0] <= seq ? "erased" : "withheld";
+  }
+
+  checkNoneForbidden(): void {
+    const seq = this.neverErased.find((missing) => this.causeOf(missing) === "erased");
+    if (seq !== undefined) fail("malformed", `an erasure names event ${seq}, which is the log's own`, { seq });
   }
 
   private tidy(): void {

@@ -19,7 +19,9 @@ export interface Checkpoint extends TreeHead {
   cosignatures: Cosignature[];
   /** A quorum had seen the tree by then. Absent under `quorum none`. */
   witnessedBy?: Time;
-  /** A quorum knew of no larger tree until then. Absent under `quorum none`. */
+  /** A quorum had cosigned at or after this time. Absent under `quorum none`. */
+  renewedAt?: Time;
+  /** No quorum at all knew of a larger tree until then. Absent if the witnesses that did not cosign are a quorum. */
   newestAsOf?: Time;
 }
 
@@ -50,7 +52,15 @@ export function checkQuorum(note: Note, { witnesses, quorum }: Policy): Checkpoi
     const last = ordered.find(({ name }) => isMet(quorum, cosigners.add(name)));
     return last?.time ?? fail("quorum", `too few witnesses cosigned (${[...cosigners].join(", ") || "none did"})`);
   };
-  return { ...checkpoint, witnessedBy: completing(cosignatures), newestAsOf: completing(cosignatures.toReversed()) };
+  const witnessedBy = completing(cosignatures);
+  const renewedAt = completing(cosignatures.toReversed());
+  const isOutvotedAt = (bound: Time): boolean => {
+    const others = new Set(witnesses.map(({ name }) => name));
+    for (const { name, time } of cosignatures) if (time >= bound) others.delete(name);
+    return isMet(quorum, others);
+  };
+  const newestAsOf = cosignatures.findLast(({ time }) => time <= renewedAt && !isOutvotedAt(time))?.time;
+  return { ...checkpoint, witnessedBy, renewedAt, newestAsOf };
 }
 
 function signingTimes(note: Note, key: NoteKey, codeIfInvalid: FailureCode): number[] {

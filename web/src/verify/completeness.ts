@@ -12,6 +12,7 @@ import type { Examination } from "./examination.js";
 import type { History } from "./history.js";
 
 const EVENT_ENTRY_BYTES = 64;
+const MAX_CLOCK_LEAD_SECONDS = 300;
 
 /** Steps 1 to 3. */
 export async function scanEntries(
@@ -22,12 +23,17 @@ export async function scanEntries(
   const { head } = history;
   const manifestSlots = new Set(manifests.map(({ event }) => slotOf(KEYS_STREAM, event.seq)));
   const nextManifest = slotOf(KEYS_STREAM, manifests.length);
-  const nextEvent = history.reachesPast(history.range.to) ? undefined : slotOf(head.stream, head.seq + 1);
+  const nextEvent = history.reachesPast(history.horizon) ? undefined : slotOf(head.stream, head.seq + 1);
   const [tree, seen] = [new TreeBuilder(), new Map<Hex, number>()];
+  // An erasure counts only if the stream leads on to it.
+  const lastSeq = history.lastErasure?.seq ?? head.seq;
+  let awaitedSeq = head.seq + 1;
+  let awaited = slotOf(head.stream, awaitedSeq);
   let reused: Failure | undefined;
   let omitted: Failure | undefined;
 
   const inspect = (slot: Hex, index: number): void => {
+    if (slot === awaited && awaitedSeq <= lastSeq) awaited = slotOf(head.stream, ++awaitedSeq);
     if (seen.has(slot)) {
       reused ??= new Failure("fork", `entries ${seen.get(slot)} and ${index} are two versions of one event`, { index });
     } else if (history.slots?.has(slot) || manifestSlots.has(slot)) {
@@ -58,24 +64,40 @@ export async function scanEntries(
   }
   const found = reused ?? omitted;
   if (found) throw found;
+  if (awaitedSeq <= lastSeq)
+    fail("sequence", `the log lacks event ${awaitedSeq}, so the erasure is not of this history`);
+}
+
+/** All that is asked of `entries.bin` when completeness is not. */
+export async function countEntries(entries: AsyncIterable<Uint8Array[]>, size: number): Promise<void> {
+  let count = 0;
+  for await (const batch of entries) {
+    count += batch.length;
+    if (count > size) break;
+  }
+  if (count !== size) fail("tile", `entries.bin does not hold exactly the checkpoint's ${size} entries`);
 }
 
 /** Step 4. */
-export function completeAsOf({ checkpoint, anchoring }: Examination): Time | undefined {
-  return [checkpoint.newestAsOf, anchoring?.completeAsOf]
+export function completeAsOf({ checkpoint, chain }: Examination): Time | undefined {
+  return [checkpoint.newestAsOf, chain?.completeAsOf()]
     .filter((time) => time !== undefined)
     .sort()
     .at(-1);
 }
 
 /** The end of the last second that the witnesses vouch for, since they count whole seconds. Without them, the log's word. */
-export function latestMoment({ issuedAt }: Statement, { newestAsOf }: Checkpoint): Time {
+export function latestMoment({ issuedAt }: Statement, { renewedAt, newestAsOf = renewedAt }: Checkpoint): Time {
   return newestAsOf === undefined ? issuedAt : timeAt(Date.parse(newestAsOf) + 999);
 }
 
 /** Step 5. */
-export function checkSettled(asked: Time | undefined, asOf: Time | undefined, history: History): void {
-  if (asked === undefined || history.reachesPast(asked) || (asOf !== undefined && asked <= asOf)) return;
+export function checkSettled(asked: Time | undefined, history: History, examination: Examination): void {
+  const [asOf, { renewedAt }] = [completeAsOf(examination), examination.checkpoint];
+  if (asked === undefined || (asOf !== undefined && asked <= asOf)) return;
+  // A later event settles it too, unless the operator dated that event in the witnesses' future.
+  const lead = renewedAt === undefined ? 0 : Math.floor((Date.parse(asked) - Date.parse(renewedAt)) / 1000);
+  if (history.reachesPast(asked) && lead <= MAX_CLOCK_LEAD_SECONDS) return;
   const known = asOf ? `is known to be complete only as of ${asOf}` : "has no witness or anchor to date it";
   fail("too_recent", `the checkpoint ${known}, so events up to ${asked} could be missing`);
 }

@@ -1,7 +1,7 @@
 /** Walks a file of events beside its file of proofs. */
 
 import { digests, exactly } from "../encoding/shape.js";
-import { Failure, fail, located, type Place } from "../failure.js";
+import { Failure, type FailureCode, fail, located, type Place } from "../failure.js";
 import { type LogEvent, logEvent, NO_HASH } from "../record/event.js";
 import { InclusionChecker } from "../tlog/inclusion.js";
 import { type Contents, FileFault, type FileName } from "./contents.js";
@@ -15,13 +15,13 @@ export interface EventFile {
   /** The stream that the first event must be of, if any. The rest must be of the first one's. */
   stream: string | undefined;
   /** Step 5 of "The package" in docs/formats.md. */
-  checkOrder(event: LogEvent, previous: LogEvent | undefined): void;
+  checkOrder?(event: LogEvent, previous: LogEvent | undefined): void;
   /** Step 8. */
   accept(event: LogEvent): void | Promise<void>;
   /** The `seq` to name if the line after `previous` is broken. */
-  due?(previous: LogEvent | undefined, event: LogEvent | undefined): number | undefined;
-  /** It holds chosen events, perhaps none, and not an unbroken run of them. */
-  isSelection?: boolean;
+  due?(previous: LogEvent | undefined): number;
+  /** The default is `sequence`. */
+  leftOverProof?: FailureCode;
 }
 
 export async function walkEvents(file: EventFile, contents: Contents, examination: Examination): Promise<void> {
@@ -36,19 +36,19 @@ export async function walkEvents(file: EventFile, contents: Contents, examinatio
       event = await events.next(logEvent);
       if (!event) break;
       examination.checkSigned(event, previous?.stream ?? file.stream);
-      file.checkOrder(event, previous);
+      file.checkOrder?.(event, previous);
       const proof = (await proofs.next(proofLine)) ?? fail("inclusion", `${file.proofs} has no proof for it`);
       examination.checkLogged(event, proof.hashes, inclusion);
       await file.accept(event);
       previous = event;
     }
-    if (!previous && !file.isSelection) fail("sequence", `${file.events} is empty`);
+
     if (await proofs.next(proofLine)) {
-      fail(file.isSelection ? "malformed" : "sequence", `${proofs.where} is the proof of an event that is missing`);
+      fail(file.leftOverProof ?? "sequence", `${proofs.where} is the proof of an event that is missing`);
     }
   } catch (error) {
     if (!(error instanceof Failure) || error instanceof FileFault || error.code === "unreadable") throw error;
-    const seq = file.due?.(previous, event);
+    const seq = file.due?.(previous);
     // When an event is missing, the index at hand is another event's.
     const index = error.code === "sequence" ? undefined : event?.index;
     const place: Place = { ...(seq !== undefined && { seq }), ...(index !== undefined && { index }) };

@@ -13,7 +13,11 @@ export class History {
   readonly replay?: StateReplay;
   /** Kept only for a check of completeness. */
   readonly slots?: Set<Hex>;
+  /** The time up to which the answers depend on the stream. Absent if they depend on all of it. */
+  readonly horizon?: Time;
   inRange = 0;
+  /** The last event that erases payloads from outside `events.ndjson`. */
+  lastErasure?: LogEvent;
   private edges?: { first: LogEvent; head: LogEvent };
   /** The `seq` of each event in the range that has no payload. */
   private readonly lacking: number[] = [];
@@ -25,11 +29,12 @@ export class History {
     keepSlots: boolean,
   ) {
     if (at !== undefined) this.replay = new StateReplay(at);
+    if (range.to !== undefined) this.horizon = at !== undefined && at > range.to ? at : range.to;
     if (keepSlots) this.slots = new Set();
   }
 
   get first(): LogEvent {
-    return this.edges?.first ?? fail("sequence", "there is no event");
+    return this.edges?.first ?? fail("sequence", "events.ndjson holds no event");
   }
 
   get head(): LogEvent {
@@ -52,6 +57,12 @@ export class History {
     if (event.payload === undefined) this.lacking.push(seq);
   }
 
+  addLaterErasure(event: LogEvent): void {
+    this.erasures.observe(event);
+    this.slots?.add(slotOf(event.stream, event.seq));
+    this.lastErasure = event;
+  }
+
   countMissing(cause: "erased" | "withheld"): number {
     return this.lacking.filter((seq) => this.erasures.causeOf(seq) === cause).length;
   }
@@ -68,6 +79,7 @@ export class History {
   checkCovers(packaged: TimeRange): void {
     const { seq, recordedAt } = this.first;
     const { from, to } = this.range;
+    if (from && to && from > to) fail("not_covered", `nothing can lie between ${from} and the earlier ${to}`);
     if (seq !== 0 && this.replay) fail("not_covered", `a snapshot needs the stream from event 0, not from ${seq}`);
     if (seq !== 0 && from !== undefined && from <= recordedAt) {
       fail("not_covered", `the package starts at ${recordedAt}, so it does not cover ${from}`);

@@ -5,11 +5,11 @@ import type { Time } from "../encoding/time.js";
 import { fail, within } from "../failure.js";
 import { ERASED } from "../record/erasure.js";
 import type { LogEvent } from "../record/event.js";
-import { KEYS_STREAM, type Manifest, readManifest } from "../record/keys.js";
+import { KEYS_STREAM, readManifest } from "../record/keys.js";
 import { checkRecord, RECORD_FIELDS } from "../record/statement.js";
 import { isConsistent } from "../tlog/merkle.js";
 import { readEntries, splitEntries } from "../tlog/tiles.js";
-import { checkSettled, completeAsOf, latestMoment, scanEntries } from "./completeness.js";
+import { checkSettled, completeAsOf, countEntries, latestMoment, scanEntries } from "./completeness.js";
 import type { PackageFiles } from "./container.js";
 import { Contents } from "./contents.js";
 import { checkFollows, type EventFile, walkEvents } from "./event-file.js";
@@ -35,9 +35,11 @@ export async function verifyPackage(files: PackageFiles, options: VerifyOptions)
   const at = options.at === "checkpoint" ? latestMoment(record.body, checkpoint) : options.at;
   const history = new History(range, at, options.complete === true);
   await walkEvents(keysFile(examination), contents, examination);
+  if (examination.manifests.length === 0) fail("unknown_key", "keys.ndjson holds no key manifest");
   await walkEvents(eventsFile(examination, history, packaged), contents, examination);
   if (history.inRange === 0) requireAnchor(examination, history.head);
   if (contents.has("erasures.ndjson")) await walkEvents(erasuresFile(history), contents, examination);
+  history.erasures.checkNoneForbidden();
   await checkAnchorProofs(contents, examination);
   await contents.checkHashes("README.txt");
   await checkEntries(contents, examination, history);
@@ -47,8 +49,8 @@ export async function verifyPackage(files: PackageFiles, options: VerifyOptions)
   await examination.attempt(() => {
     history.checkCovers(packaged);
     if (!options.complete) return;
-    checkSettled(range.to, asOf, history);
-    if (options.at !== "checkpoint") checkSettled(at, asOf, history);
+    checkSettled(range.to, history, examination);
+    if (options.at !== "checkpoint") checkSettled(at, history, examination);
     history.checkNoneWithheld();
   });
   return conclude(examination, history, asOf);
@@ -58,7 +60,7 @@ async function readRange(contents: Contents): Promise<TimeRange> {
   if (!contents.has("range.json")) return {};
   const range = await contents.json("range.json", exactly({}, { from: time, to: time }));
   if (!range.from && !range.to) fail("malformed", "range.json has neither from nor to");
-  if (range.from && range.to && range.from > range.to) fail("malformed", "range.json ends before it starts");
+
   await contents.checkHashes("range.json");
   return range;
 }
@@ -74,37 +76,47 @@ function keysFile({ manifests }: Examination): EventFile {
 }
 
 function eventsFile(examination: Examination, history: History, { from }: TimeRange): EventFile {
-  const provesEdge = (first: LogEvent): boolean => from !== undefined && first.seq > 0 && first.recordedAt < from;
-  let manifest: Manifest | undefined;
+  const { options, manifests } = examination;
+  const { horizon, range } = history;
+  const provesStart = (first: LogEvent): boolean => from !== undefined && first.seq > 0 && first.recordedAt < from;
+  // Past the time that is vouched for, only the next event shows where the answer ends.
+  let endIsUnproven = options.complete && horizon !== undefined && horizon > (completeAsOf(examination) ?? "");
   return {
     events: "events.ndjson",
     proofs: "event-proofs.ndjson",
-    stream: examination.options.stream,
-    due: (previous, event) => (previous ? previous.seq + 1 : event && provesEdge(event) ? event.seq : 0),
+    stream: options.stream,
+    due: (previous) => (previous ? previous.seq + 1 : 0),
     checkOrder(event, previous) {
-      if (previous || !provesEdge(event)) checkFollows(event, previous);
+      if (previous || !provesStart(event)) checkFollows(event, previous);
     },
     accept(event) {
-      if (event.stream === KEYS_STREAM) manifest = readManifest(event, manifest);
+      if (event.stream === KEYS_STREAM && !manifests.some((manifest) => manifest.event.index === event.index)) {
+        fail("key_manifest", "it is not one of the manifests in keys.ndjson");
+      }
       history.add(event);
-      if (isInRange(event, history.range)) requireAnchor(examination, event);
-      return examination.options.onEvent?.(event);
+      const isPast = history.reachesPast(horizon);
+      if (isPast ? endIsUnproven : isInRange(event, { from: range.from })) requireAnchor(examination, event);
+      if (isPast) endIsUnproven = false;
+      return options.onEvent?.(event);
     },
   };
 }
 
 function erasuresFile(history: History): EventFile {
+  const { head } = history;
   return {
     events: "erasures.ndjson",
     proofs: "erasure-proofs.ndjson",
-    stream: history.head.stream,
-    isSelection: true,
-    checkOrder(event, previous) {
-      if (event.eventType !== ERASED || event.payload === undefined || event.seq <= (previous ?? history.head).seq) {
+    stream: head.stream,
+    leftOverProof: "malformed",
+    accept(event) {
+      const { seq, index, recordedAt, eventType, payload } = event;
+      const isLater = seq > (history.lastErasure ?? head).seq && index > head.index && recordedAt >= head.recordedAt;
+      history.addLaterErasure(event);
+      if (eventType !== ERASED || payload === undefined || !isLater) {
         fail("sequence", "it is not an erasure, with its payload, from past the events before it");
       }
     },
-    accept: (event) => history.erasures.observe(event),
   };
 }
 
@@ -117,8 +129,9 @@ async function checkAnchorProofs(contents: Contents, { checkpoint, chain }: Exam
   let lastSize = 0;
   try {
     for (let proof = await lines.next(anchorProof); proof; proof = await lines.next(anchorProof)) {
-      if (proof.size <= lastSize || !isConsistent(proof, checkpoint, proof.hashes)) {
-        fail("consistency", `${lines.where}: it is out of order, or the checkpoint does not extend its tree`);
+      if (proof.size <= lastSize) fail("malformed", `${lines.where}: its size does not rise`);
+      if (!isConsistent(proof, checkpoint, proof.hashes)) {
+        fail("consistency", `${lines.where}: the checkpoint is not shown to extend its tree`);
       }
       chain?.learnRoot(proof);
       lastSize = proof.size;
@@ -132,7 +145,8 @@ async function checkAnchorProofs(contents: Contents, { checkpoint, chain }: Exam
 async function checkEntries(contents: Contents, examination: Examination, history: History): Promise<void> {
   const { complete, log } = examination.options;
   if (contents.has("entries.bin")) {
-    if (complete) await scanEntries(splitEntries(contents.chunks("entries.bin")), history, examination);
+    const entries = splitEntries(contents.chunks("entries.bin"));
+    await (complete ? scanEntries(entries, history, examination) : countEntries(entries, examination.checkpoint.size));
     await contents.checkHashes("entries.bin");
   } else if (complete && log) {
     await examination.attempt(() => scanEntries(readEntries(log, examination.checkpoint.size), history, examination));
@@ -148,15 +162,16 @@ function conclude(examination: Examination, history: History, asOf: Time | undef
 
   examination.describeEvents(stream, inRange - erased - withheld, erased, withheld);
   examination.proves("hash_chain", `Events ${first.seq} to ${head.seq} of stream ${stream} form an unbroken chain.`);
-  if (first.seq > 0) examination.leavesOpen("earlier_events", `The events before ${first.seq}, which it leaves out.`);
+  if (isRanged) examination.leavesOpen("outside_range", "The events outside the range.");
   if (snapshot) examination.proves("snapshot", `The state at ${snapshot.at} follows from these events.`);
   if (!examination.options.complete) {
     examination.leavesCompletenessOpen();
   } else {
     const scope = `Nothing ${isRanged ? "in the range " : ""}was left out of this checkpoint's history of the stream`;
     examination.proves("completeness", asOf ? `${scope}, which was the whole history as of ${asOf}.` : `${scope}.`);
-    if (!asOf)
-      examination.leavesOpen("freshness", "That this is the newest checkpoint: no witness or anchor dates it.");
+    if (asOf) examination.leavesOpen("later_events", `Anything that was not witnessed or anchored by ${asOf}.`);
+    else
+      examination.leavesOpen("freshness", "That this is the newest checkpoint: no quorum or anchor rules out a newer.");
   }
   examination.proves("files", "Every file has the hash that the manifest lists.");
   examination.leavesOpen("log_history", "The log's other streams and earlier checkpoints.");
