@@ -24,6 +24,8 @@ mod anchor;
 
 pub mod evidence;
 
+mod custody;
+
 mod server;
 
 pub mod client;

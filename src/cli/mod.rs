@@ -4,6 +4,7 @@ mod anchor;
 mod append;
 mod audit;
 mod common;
+mod custody;
 mod demo;
 mod erase;
 mod event_file;
@@ -76,6 +77,8 @@ enum Command {
     #[command(subcommand)]
     Fork(fork::Fork),
     #[command(subcommand)]
+    Custody(custody::Custody),
+    #[command(subcommand)]
     Keys(keys::Keys),
     #[command(subcommand)]
     Token(token::Token),
@@ -117,6 +120,7 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
         Command::Report(command) => command.run(output),
         Command::Snapshot(command) => command.run(output),
         Command::Erase(command) => command.run(output),
+        Command::Custody(command) => command.run(output),
         Command::Keys(command) => command.run(output),
         Command::Token(command) => command.run(output),
         Command::Signer(command) => command.run(output),

@@ -1,6 +1,7 @@
 //! What `verify` and `report` are asked to prove.
 
 use super::common::{Chain, Quiet, Range, Token, end_time};
+use super::custody::ReplayFlags;
 use super::foreign::given;
 use crate::evidence::{Location, Verifier};
 use crate::record::{StreamName, Timestamp};
@@ -27,12 +28,14 @@ pub struct Questions {
     log: Option<Location>,
     #[command(flatten)]
     token: Token,
+    #[command(flatten)]
+    custody: ReplayFlags,
 }
 
 impl Questions {
     /// The flags that were given, for evidence that could not honour them.
     pub fn given(&self) -> Vec<&'static str> {
-        given([
+        let own = given([
             ("--stream", self.stream.is_some()),
             ("--complete", self.complete),
             ("--at", self.at.is_some()),
@@ -41,7 +44,8 @@ impl Questions {
             ("--with-chain", self.chain.with_chain),
             ("--log", self.log.is_some()),
             ("--token-file", self.token.token_file.is_some()),
-        ])
+        ]);
+        [own, self.custody.given()].concat()
     }
 
     pub fn verifier(self, policy: Policy) -> Result<Verifier, Failure> {
@@ -65,6 +69,6 @@ impl Questions {
         if let Some(log) = self.log {
             verifier = verifier.with_log(log, self.token.read()?);
         }
-        Ok(verifier)
+        self.custody.add_to(verifier)
     }
 }

@@ -60,8 +60,10 @@ pub fn audit(
         findings.leave("statements", "The chain of earlier checkpoints: this log serves no statements.");
     }
     if counts.is_some() {
-        findings
-            .prove("slots", format!("Among its {}, no two claim the same place in a stream.", counted(events, "event")));
+        findings.prove(
+            "slots",
+            format!("Among its {}, no two claim the same place in a stream.", counted(events, "event")),
+        );
     }
     findings.leave(
         "events",

@@ -55,7 +55,7 @@ use crate::record::json;
 struct Api;
 
 pub fn document() -> String {
-    let mut api = Api::openapi();
+    let mut api = Api::openapi().merge_from(super::routes::custody::Api::openapi());
     api.components
         .get_or_insert_default()
         .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));

@@ -12,6 +12,7 @@ use super::settings::{self, Settings};
 use crate::anchor::Rpc;
 use crate::anchor::poster::{Poster, PosterOptions};
 use crate::anchor::wallet::Wallet;
+use crate::custody::Custody;
 use crate::log::tables::Tables;
 use crate::log::{Log, OpenError, Options};
 use crate::support::clock::Clock;
@@ -57,6 +58,8 @@ impl Service {
         };
         let tokens = Tokens::load(store.clone(), &admin_token).map_err(OpenError::from)?;
         let log = Arc::new(Log::open(store, signer, policy, &options)?);
+        let custody =
+            settings.custody.map(|settings| Custody::start(log.clone(), settings, clock.clone())).transpose()?;
         let options = CollectorOptions {
             timeout: witnesses.timeout.0,
             round_interval: witnesses.round_interval.0,
@@ -73,6 +76,7 @@ impl Service {
 
         let app = Arc::new(App {
             rules: settings.rules.0,
+            custody,
             log,
             poster,
             tokens,
@@ -96,6 +100,9 @@ impl Drop for Service {
         drop(self.http.take());
         if let Some(poster) = &self.app.poster {
             poster.stop();
+        }
+        if let Some(custody) = &self.app.custody {
+            custody.stop();
         }
         self.stop.request();
         self.app.log.close();

@@ -26,6 +26,7 @@ pub struct Settings {
     pub keys: Keys,
     pub retention: Retention,
     pub rules: StateRules,
+    pub custody: Option<crate::custody::Settings>,
     pub anchor: Anchor,
 }
 

@@ -9,6 +9,7 @@ mod bad_input;
 mod chain_checks;
 mod commands;
 mod contract;
+mod custody;
 mod demo;
 mod durability;
 mod foreign;

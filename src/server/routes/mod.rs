@@ -3,6 +3,7 @@
 pub(super) mod admin;
 pub(super) mod anchors;
 pub(super) mod checkpoints;
+pub(super) mod custody;
 pub(super) mod forks;
 pub(super) mod status;
 pub(super) mod streams;
@@ -33,6 +34,7 @@ const DEFAULT_PAGE: usize = 100;
 pub struct App {
     pub log: Arc<Log>,
     pub poster: Option<Poster>,
+    pub custody: Option<crate::custody::Custody>,
     pub tokens: Tokens,
     pub rules: Rules,
     pub clock: Arc<dyn Clock>,
@@ -90,6 +92,7 @@ pub fn router(app: Arc<App>) -> Router {
         .route("/v1/cosignatures", post(forks::cosignatures))
         .route("/v1/equivocations", get(forks::quarantine).post(forks::report))
         .route("/v1/equivocations/lift", post(forks::lift))
+        .merge(custody::router())
         .route("/healthz", get(status::alive))
         .route("/readyz", get(status::ready))
         .route("/metrics", get(status::metrics))

@@ -1,0 +1,1 @@
+//! Custody, through the shipped binary.
