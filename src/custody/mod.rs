@@ -1,21 +1,25 @@
 //! Authorising transfers by policy: an application of the log.
+//!
+//! [`machine::Machine`] is a pure function of one account's stream. [`Custody`] runs it on the live log, and
+//! [`replay`] runs it on evidence. "Rule N" is a numbered rule of docs/custody.md.
 
-use std::sync::Arc;
+mod account;
+pub mod command;
+mod machine;
+pub mod outcome;
+mod parameters;
+pub mod policy;
+mod queries;
+pub mod replay;
+mod service;
+mod source;
+#[cfg(test)]
+mod tests;
+pub mod transfer;
+pub mod values;
+pub mod views;
 
-use crate::log::Log;
-use crate::support::clock::Clock;
-
-/// The `[custody]` section of the settings. Without it, custody is off.
-#[derive(Debug, PartialEq, serde::Deserialize)]
-pub struct Settings {}
-
-pub struct Custody {}
-
-impl Custody {
-    pub fn start(_log: Arc<Log>, _settings: Settings, _clock: Arc<dyn Clock>) -> Result<Self, crate::verdict::Failure> {
-        Ok(Self {})
-    }
-
-    /// Ends any thread of its own. Called before the log closes.
-    pub fn stop(&self) {}
-}
+pub use self::machine::{Entry, Rejection};
+pub use self::parameters::{LARGEST_COMMAND, Settings};
+pub use self::queries::{Cursor, Role};
+pub use self::service::{Custody, CustodyError};

@@ -1,27 +1,55 @@
+//! `moorlog custody`.
+
+mod commands;
+mod keyring;
+mod queries;
+mod remote;
+mod replay_flags;
+mod session;
+
+use std::path::PathBuf;
+
+use serde_json::json;
+
+use self::keyring::Keyring;
+pub use self::replay_flags::ReplayFlags;
 use super::output::Output;
-use crate::evidence::Verifier;
+use crate::support::text::lenient_hex;
+use crate::tlog::{Hash, Hex};
 use crate::verdict::Failure;
 
+/// Authorise transfers by policy: owners, custodians, limits and receipts
 #[derive(clap::Subcommand)]
-pub enum Custody {}
+pub enum Custody {
+    /// Make a keyring with a new identity, and print the identity
+    Keygen {
+        /// A new or empty directory
+        directory: PathBuf,
+    },
+    /// Print a keyring's identity
+    Identity {
+        /// The keyring
+        directory: PathBuf,
+    },
+    #[command(flatten)]
+    Command(Box<commands::Commands>),
+    #[command(flatten)]
+    Query(Box<queries::Queries>),
+}
 
 impl Custody {
-    pub fn run(self, _output: Output) -> Result<(), Failure> {
+    pub fn run(self, output: Output) -> Result<(), Failure> {
+        let keyring = match self {
+            Self::Keygen { directory } => Keyring::create(&directory)?,
+            Self::Identity { directory } => Keyring::open(&directory)?,
+            Self::Command(command) => return command.run(output),
+            Self::Query(query) => return query.run(output),
+        };
+        output.success(json!({ "identity": keyring.identity() }), keyring.identity());
         Ok(())
     }
 }
 
-/// The flags that `verify` and `report` take for a custody stream.
-#[derive(clap::Args)]
-pub struct ReplayFlags {}
-
-impl ReplayFlags {
-    pub fn given(&self) -> Vec<&'static str> {
-        Vec::new()
-    }
-
-    /// Sets `verifier.application`.
-    pub fn add_to(self, verifier: Verifier) -> Result<Verifier, Failure> {
-        Ok(verifier)
-    }
+fn hash(text: &str) -> Result<Hash, &'static str> {
+    lenient_hex(text).map(Hex).ok_or("expected 64 hex digits")
 }

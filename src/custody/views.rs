@@ -1,0 +1,177 @@
+//! The answers to queries (rules 28 and 29). They are the operator's word: `moorlog verify` recomputes the state.
+
+use std::collections::BTreeMap;
+
+use serde::{Deserialize, Serialize};
+use utoipa::ToSchema;
+
+use super::account::Account;
+use super::machine::Machine;
+use super::parameters::Parameters;
+use super::policy::{Change, Switches};
+use super::transfer::{Execution, Receipt, Transfer};
+use super::values::{AccountName, Amount, Denom, Destination, Identity, Window};
+use crate::record::Timestamp;
+use crate::tlog::Hash;
+
+/// An answer follows from an account's events up to `seq`, and what had fallen due by `at`.
+#[derive(Debug, Clone, Copy, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = CustodyPosition)]
+pub struct Position {
+    pub seq: u64,
+    pub at: Timestamp,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AccountView {
+    pub account: AccountName,
+    pub position: Position,
+    pub owner: Identity,
+    pub parameters: Parameters,
+    pub policy_version: u64,
+    pub custody_enabled: bool,
+    pub settings: Switches,
+    /// The commitment that the next keyed command must open.
+    pub key: Hash,
+    /// True for an active row.
+    pub custodians: BTreeMap<Identity, bool>,
+    pub whitelist: BTreeMap<Destination, bool>,
+    pub limits: Vec<LimitView>,
+    /// The open transfers.
+    pub pool: Vec<Transfer>,
+    pub queued: Vec<QueuedChange>,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct LimitView {
+    pub denom: Denom,
+    pub amount: Amount,
+    pub period: Window,
+    pub used: Amount,
+    pub reserved: Amount,
+    pub remaining: Amount,
+}
+
+#[derive(Debug, PartialEq, Serialize, Deserialize, ToSchema)]
+pub struct QueuedChange {
+    pub id: u64,
+    pub due: Timestamp,
+    pub change: Change,
+}
+
+/// What a signer must know to make its next command.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct SignerView {
+    pub log: String,
+    pub nonce: u64,
+    /// Absent until the account is created.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub key: Option<Hash>,
+    pub use_password: bool,
+    pub least_fee: Amount,
+    pub least_reward: Amount,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct TransferView {
+    pub position: Position,
+    pub transfer: Transfer,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AccountSummary {
+    pub account: AccountName,
+    pub position: Position,
+    pub owner: Identity,
+    pub custody_enabled: bool,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct AccountPage {
+    pub accounts: Vec<AccountSummary>,
+    pub next_cursor: Option<String>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct TransferPage {
+    pub transfers: Vec<TransferView>,
+    pub next_cursor: Option<String>,
+}
+
+/// What redeeming a receipt leaves.
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase")]
+pub struct IntentRecord {
+    /// It names the policy version.
+    pub receipt: Receipt,
+    pub redeemed_at: Timestamp,
+    /// That of the event which redeemed it.
+    pub seq: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub execution: Option<Execution>,
+}
+
+#[derive(Debug, Serialize, Deserialize, ToSchema)]
+pub struct IntentRecords {
+    /// At most one for each account.
+    pub records: Vec<IntentRecord>,
+}
+
+impl AccountView {
+    pub(super) fn of(machine: &Machine, position: Position) -> Option<Self> {
+        let account = machine.account.as_ref()?;
+        let policy = &account.policy;
+        let queued = account.queued.iter();
+        Some(Self {
+            account: machine.name.clone(),
+            position,
+            owner: account.owner,
+            parameters: machine.parameters.clone(),
+            policy_version: policy.version,
+            custody_enabled: policy.custody_enabled,
+            settings: policy.switches,
+            key: account.key,
+            custodians: policy.custodians.rows.clone(),
+            whitelist: policy.whitelist.rows.clone(),
+            limits: policy
+                .limits
+                .iter()
+                .map(|(denom, limit)| LimitView::of(account, denom, limit, position.at))
+                .collect(),
+            pool: account.pool().cloned().collect(),
+            queued: queued
+                .map(|(id, (due, change))| QueuedChange { id: *id, due: *due, change: change.clone() })
+                .collect(),
+        })
+    }
+}
+
+impl LimitView {
+    fn of(account: &Account, denom: &Denom, (amount, period): &(Amount, Window), now: Timestamp) -> Self {
+        let [used, reserved] =
+            [account.used(denom, period, now), account.reserved(denom)].map(|sum| Amount(sum.unwrap_or(u128::MAX)));
+        let remaining = Amount(amount.0.saturating_sub(used.0).saturating_sub(reserved.0));
+        Self { denom: denom.clone(), amount: *amount, period: period.clone(), used, reserved, remaining }
+    }
+}
+
+impl SignerView {
+    pub(super) fn of(machine: &Machine, signer: Identity) -> Self {
+        let account = machine.account.as_ref();
+        let (voters, required) = account.map(|account| account.policy.quorum()).unwrap_or_default();
+        let (least_fee, least_reward) = machine.parameters.minimums(voters.len(), required);
+        Self {
+            log: machine.log.clone(),
+            nonce: machine.next_nonce(signer),
+            key: account.map(|account| account.key),
+            use_password: account.is_some_and(|account| account.policy.switches.use_password),
+            least_fee,
+            least_reward,
+        }
+    }
+}
