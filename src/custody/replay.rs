@@ -42,8 +42,13 @@ pub fn application(endpoints: Vec<Rpc>) -> Application {
                 || format!("--source-rpc goes with a package of a `{STREAM_PREFIX}` stream, which this is not");
             return Code::USAGE.require(endpoints.is_empty(), misuse).map(|()| None);
         };
-        let (policy, decisions, endpoints) = (Vec::new(), BTreeMap::new(), endpoints.clone());
-        Ok(Some(Box::new(Trail { name, endpoints, machine: None, gap: None, policy, decisions, refused: Vec::new() })))
+        Ok(Some(Box::new(Trail {
+            name,
+            endpoints: endpoints.clone(),
+            machine: None,
+            gap: None,
+            notes: Notes::default(),
+        })))
     })
 }
 
@@ -84,8 +89,16 @@ struct Trail {
     machine: Option<Machine>,
     /// Held until the end, so that it never hides evidence that is wrong.
     gap: Option<Failure>,
+    notes: Notes,
+}
+
+/// What the events say, in the words of a report.
+#[derive(Default)]
+struct Notes {
     policy: Vec<String>,
     decisions: BTreeMap<Hash, Vec<String>>,
+    /// The event that records each transfer's transaction.
+    recorded: BTreeMap<Hash, u64>,
     refused: Vec<String>,
 }
 
@@ -112,7 +125,7 @@ impl Replay for Trail {
         WRONG_TIME.require((-MOST_LEAD_MILLIS..=MOST_LAG_MILLIS).contains(&lag), || {
             format!("the rules were applied as of {}, but the log recorded it at {}", entry.now, header.recorded_at)
         })?;
-        self.note(header.seq, &entry);
+        self.notes.add(header.seq, &entry);
         Ok(())
     }
 
@@ -122,25 +135,28 @@ impl Replay for Trail {
         };
         let transfers = machine.account.as_ref().map_or(&[][..], |account| &account.transfers);
         conclude(&machine, transfers, &mut verified.findings);
-        source::check(&self.endpoints, transfers, &mut verified.findings)?;
+        source::check(&self.endpoints, transfers, &self.notes.recorded, &mut verified.findings)?;
         let mut lines = Vec::new();
         for Transfer { id, terms, status, .. } in transfers {
             lines.push(format!("Transfer {id}: {} to {}, {status}", listed(&terms.coins), terms.to));
-            lines.extend(self.decisions.remove(id).unwrap_or_default());
+            lines.extend(self.notes.decisions.remove(id).unwrap_or_default());
         }
         verified.sections.extend([
-            Section { title: "Custody policy history", lines: self.policy },
+            Section { title: "Custody policy history", lines: self.notes.policy },
             Section { title: "Custody transfers", lines },
-            Section { title: "Refused custody commands", lines: self.refused },
+            Section { title: "Refused custody commands", lines: self.notes.refused },
         ]);
         Ok(())
     }
 }
 
-impl Trail {
-    fn note(&mut self, seq: u64, entry: &Entry) {
+impl Notes {
+    fn add(&mut self, seq: u64, entry: &Entry) {
         let place = format!("event {seq} at {}", entry.now);
         for effect in entry.outcome.effects.iter().filter(|effect| !matches!(effect, Effect::KeyRotated { .. })) {
+            if let Effect::Executed { transfer, .. } = effect {
+                self.recorded.insert(*transfer, seq);
+            }
             match effect.transfer() {
                 Some(id) => {
                     self.decisions.entry(id).or_default().push(format!("{:.8}, {place}: {effect}", id.to_string()));

@@ -122,7 +122,7 @@ impl Custody {
         slot
     }
 
-    /// Also gives the time, read afterwards, and never behind the one that the log will record.
+    /// Also gives the time, which is read afterwards and is never before the last checkpoint's.
     fn catch_up<'a>(
         &self,
         name: &AccountName,
@@ -143,7 +143,7 @@ impl Custody {
     fn append(&self, name: &AccountName, seq: u64, entry: &Entry) -> Result<bool, WriteError> {
         let payload = Canonical::of(entry).map_err(|error| WriteError::Conflict(error.problem))?;
         let mut event = NewEvent::new(name.stream(), entry.event_type(), payload);
-        (event.id, event.expected_seq) = (Some(entry.event_id(seq)), Some(seq));
+        (event.id, event.expected_seq, event.occurred_at) = (Some(entry.event_id(seq)), Some(seq), Some(entry.now));
         match Handle::current().block_on(self.log.append(vec![Submission::Event(Box::new(event)).into()])) {
             // The log answers a known id before it looks at `expected_seq`.
             Ok(placed) => Ok(placed.iter().all(|placed| placed.created)),

@@ -1,5 +1,7 @@
 //! Holding recorded transactions against their own chains.
 
+use std::collections::BTreeMap;
+
 use alloy::primitives::{Address, B256, Bytes, U256, keccak256};
 use serde::Deserialize;
 use serde_json::json;
@@ -8,6 +10,7 @@ use super::transfer::{Execution, Terms, Transfer};
 use super::values::Denom;
 use crate::anchor::Rpc;
 use crate::support::text::counted;
+use crate::tlog::Hash;
 use crate::verdict::{Code, Failure, Findings, Outcome};
 
 pub const MISMATCH: Code = Code {
@@ -43,11 +46,16 @@ struct Emitted {
     data: Bytes,
 }
 
-/// Every endpoint of a transaction's chain must agree.
-pub fn check(endpoints: &[Rpc], transfers: &[Transfer], findings: &mut Findings) -> Result<(), Failure> {
+/// Every endpoint of a transaction's chain must agree. `recorded` gives the `seq` that recorded each transfer's.
+pub fn check(
+    endpoints: &[Rpc],
+    transfers: &[Transfer],
+    recorded: &BTreeMap<Hash, u64>,
+    findings: &mut Findings,
+) -> Result<(), Failure> {
     let chains = endpoints.iter().map(|rpc| Ok((rpc.chain_id().map_err(unavailable)?, rpc)));
     let (chains, mut confirmed) = (chains.collect::<Result<Vec<_>, Failure>>()?, 0);
-    for Transfer { id, terms, execution, redeemed_at, seq, .. } in transfers {
+    for Transfer { id, terms, execution, redeemed_at, .. } in transfers {
         let Some(execution) = execution else {
             if redeemed_at.is_some() {
                 findings.leave(
@@ -67,7 +75,7 @@ pub fn check(endpoints: &[Rpc], transfers: &[Transfer], findings: &mut Findings)
         });
         for (_, rpc) in chains.iter().filter(|(chain, _)| Some(*chain) == execution.evm_chain()) {
             unchecked = look_up(rpc, terms, execution).map_err(|failure| {
-                Failure { seq: Some(*seq), ..failure }.within(format!("transfer {id}, {execution}"))
+                Failure { seq: recorded.get(id).copied(), ..failure }.within(format!("transfer {id}, {execution}"))
             })?;
             if unchecked.is_some() {
                 break;

@@ -253,8 +253,9 @@ impl Commands {
             Self::Approve(OnTransfer { transfer, session }) => (session, Action::Approve { transfer }),
             Self::Decline(OnTransfer { transfer, session }) => (session, Action::Decline { transfer }),
             Self::Confirm { on: OnTransfer { transfer, session }, password_file } => {
-                let reveal = reveal_of(files::read_text(&password_file, SMALL_FILE_LIMIT)?.trim());
-                (session, Action::Confirm { transfer, reveal })
+                let password = files::read_text(&password_file, SMALL_FILE_LIMIT)?;
+                Code::USAGE.require(!password.trim().is_empty(), || format!("{} is empty", password_file.display()))?;
+                (session, Action::Confirm { transfer, reveal: reveal_of(password.trim()) })
             }
             Self::Redeem { on: OnTransfer { transfer, session }, intent } => {
                 (session, Action::Redeem { transfer, intent, attempt: Hex(random::bytes()) })

@@ -36,7 +36,7 @@ impl ReplayFlags {
 }
 
 fn read_urls(path: &Path) -> Result<Vec<Url>, FileError> {
-    let text = files::read_text(path, SMALL_FILE_LIMIT)?;
+    let text = files::read_text(path, SMALL_FILE_LIMIT)?.replace("\r\n", "\n").replace('\r', "\n");
     let lines = (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty() && !line.starts_with('#'));
     let urls = lines
         .map(|(number, line)| line.parse().map_err(|error| FileError::new(path, format!("line {number}: {error}"))));

@@ -84,7 +84,7 @@ impl Model {
         let signed = entry.signed.as_ref().unwrap();
         match &signed.command.action {
             Action::Send { terms } if signed.command.signer == identity(OWNER) => {
-                drop(self.sent.insert(signed.id(), terms.clone()))
+                self.sent.insert(signed.id(), terms.clone());
             }
             Action::Approve { transfer } => drop(self.approvals.insert((*transfer, signed.command.signer))),
             _ => {}
@@ -93,7 +93,7 @@ impl Model {
             match effect {
                 Effect::ChangeApplied { change, .. } => self.change(change.clone()),
                 Effect::Closed { at, fee, rewards, .. } => {
-                    self.spent.push((at.millis(), "ukex".into(), fee.0 + rewards.0))
+                    self.spent.push((at.millis(), "ukex".into(), fee.0 + rewards.0));
                 }
                 Effect::ReceiptIssued { receipt } => self.judge(receipt.transfer, entry.now.millis()),
                 Effect::Redeemed { receipt, .. } => assert!(self.redeemed.insert(receipt.transfer)),

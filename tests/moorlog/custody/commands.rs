@@ -112,6 +112,7 @@ fn a_recipient_claims_with_a_password_that_is_never_printed_or_logged() {
     let protected = || vault.query(&format!("transfers {recipient} --role protected"))["transfers"].clone();
     assert_eq!(protected()[0]["transfer"]["status"], "awaiting_claim");
     let confirm = |content: &[u8]| format!("confirm {id} --password-file {}", vault.log.save(content).display());
+    vault.tries("recipient", &confirm(b"\n")).says(2, "is empty");
     vault.is_refused("recipient", &confirm(b"guess"), "wrong_password");
     vault.does("recipient", &confirm(&utf16(&password.replace('\n', "\r\n"))));
     assert_eq!(protected(), json!([]));

@@ -31,7 +31,9 @@ fn honest_trail() -> (Vault, Vec<Value>) {
 fn verify_forged(log: &TestLog, events: &[Value]) -> Finished {
     let (mut forge, package) = (Forge::new(), log.new_path(""));
     for event in events {
-        let header = json!({ "eventType": event["eventType"], "id": event["id"], "recordedAt": event["recordedAt"] });
+        let mut header = event.clone();
+        let kept = ["eventType", "id", "recordedAt", "sets", "unsets"];
+        header.as_object_mut().unwrap().retain(|field, _| kept.contains(&field.as_str()));
         forge.record(STREAM, &event["payload"], &header);
     }
     forge.package(&forge.stream(STREAM), &package);
@@ -86,6 +88,9 @@ fn what_the_rules_forbid_fails_at_its_event_though_the_log_signed_it() {
     fails(SEND, "custody_malformed", "no custody event", &|events| events[SEND]["payload"]["extra"] = json!(1));
     fails(SEND, "custody_malformed", "type, id", &|events| events[SEND]["eventType"] = json!("custody.tick"));
     fails(REDEEM, "custody_malformed", "type, id", &|events| events[REDEEM]["id"] = json!("hidden"));
+    for effect in ["sets", "unsets"] {
+        fails(SEND, "custody_malformed", "or effect", &|events| events[SEND][effect] = json!("policy"));
+    }
     fails(0, "custody_malformed", "max_size", &|events| events[0]["payload"]["parameters"]["maxSize"] = json!(1));
     fails(QUEUED, "custody_malformed", "parameters", &|events| {
         events[QUEUED]["payload"]["parameters"] = events[0]["payload"]["parameters"].clone();

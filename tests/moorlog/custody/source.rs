@@ -58,6 +58,11 @@ fn payments_are_confirmed_and_those_that_cannot_be_are_listed() {
     {
         verified.says(0, words);
     }
+    let lagging = Anvil::start();
+    vault
+        .log
+        .verify(&trail, &format!("--source-rpc {} --source-rpc {}", chain.url, lagging.url))
+        .fails(4, "source_unavailable");
     let offline = vault.log.verify(&trail, "").passes();
     assert!(!offline.checks("proven").contains(&"source".into()));
     assert_eq!(offline.checks("notChecked").iter().filter(|check| *check == "source").count(), 6);
@@ -73,7 +78,7 @@ fn a_transaction_that_is_not_the_authorised_payment_fails() {
         record(&vault, coins, &mined(&chain, transaction), ANVIL);
         let failure =
             vault.log.verify(&vault.trail(), &format!("--source-rpc {}", chain.url)).fails(1, "source_mismatch");
-        assert!(text(&failure["message"]).contains(words), "{failure}");
+        assert!(failure["seq"] == 7 && text(&failure["message"]).contains(words), "{failure}");
     };
     fails("5wei", json!({ "to": TO, "value": "0x6" }), "destination 6, and 5 wei");
     fails("5wei", json!({ "to": WALLET, "value": "0x5" }), "destination 0,");
