@@ -2,7 +2,7 @@ CARGO ?= cargo
 PEERS := $(abspath $(or $(CARGO_TARGET_DIR),target))/peers
 TOOLS := anvil/node_modules/.bin
 
-.PHONY: run test test-full lint contract
+.PHONY: run test test-full test-rocksdb test-long lint contract
 
 ## Start the demo: a log, three witnesses and a local chain.
 run: anvil/node_modules/.has-anvil
@@ -18,7 +18,15 @@ endif
 ## The tests that need system packages. .ci/run shows how to install them.
 test-full:
 	cd tests/peers && go build -o $(PEERS)/ tool ./checkproof
-	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --test moorlog -- --ignored full::
+	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --lib --test moorlog -- --ignored full:: store::
+
+## The store's own tests again, on RocksDB.
+test-rocksdb: anvil/node_modules/.has-anvil
+	$(CARGO) clippy --locked --all-targets --features rocksdb -- -D warnings
+	$(CARGO) test --locked --features rocksdb --lib --test moorlog -- store:: backup:: durability:: history::
+
+test-long:
+	MOORLOG_TEST_KILLS=1000 $(CARGO) test --locked --test moorlog -- kills_at_random_moments
 
 lint: anvil/build/compile.js
 	$(CARGO) fmt --check

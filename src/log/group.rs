@@ -16,6 +16,9 @@ use crate::tlog::tile_cache::TileSource;
 use crate::tlog::{Hash, Hex};
 
 const MAX_ENTRIES: usize = 50_000;
+/// How long after its `occurredAt` an application's event may be recorded. A slow commit adds to
+/// that, and a step of the clock can take from it.
+pub const APPLICATION_LAG_MILLIS: std::ops::RangeInclusive<i64> = -1000..=60_000;
 const MAX_PAYLOAD_BYTES: usize = 32 << 20;
 
 /// A submission with the work done that needs no place in the log, to spare the sequencer.
@@ -210,6 +213,11 @@ impl Group {
                 context.check_event(&stored)?;
                 return Ok(repeat(new, &stored, item));
             }
+        }
+        // Verifiers hold an application's time against the recorded one, so a gap would fail its stream for good.
+        let lag = new.occurred_at.map_or(0, |at| context.time.millis() - at.millis());
+        if new.stream.is_of_application() && !APPLICATION_LAG_MILLIS.contains(&lag) {
+            return Ok(Err(WriteError::Stopped("the clock differs from the time that the log has reached".into())));
         }
         let link = self.links.get(&new.stream).map_or_else(|| context.link(&new.stream), |link| Ok(*link))?;
         if let Some(expected) = new.expected_seq.filter(|expected| *expected != link.seq) {

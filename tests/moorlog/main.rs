@@ -11,6 +11,7 @@ mod chain_checks;
 mod commands;
 mod completeness;
 mod contract;
+mod custody;
 mod demo;
 mod durability;
 mod foreign;

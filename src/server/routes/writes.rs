@@ -114,7 +114,8 @@ pub async fn digest(
     let placed = append(&app, vec![Prepared::Digest(digest)], share).await?;
     let (status, checkpoint) = covering(&app, &placed, waiting.wait).await;
     let index = placed.first().ok_or_else(|| Problem::internal("a digest was given no index"))?.index;
-    let reply = DigestReply { index, digest, proof: app.log.proof(index, &digest.0, &checkpoint)? };
+    let proof = app.log.proof(index, &digest.0, &checkpoint).map_err(|error| Problem::from(error).after_storing())?;
+    let reply = DigestReply { index, digest, proof };
     Ok((status, super::json(json::to_text(&reply))).into_response())
 }
 
