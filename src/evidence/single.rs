@@ -115,7 +115,7 @@ fn verify_event(event: &Event, proof: &TlogProof, verifier: &Verifier) -> Result
     })?;
     checks.require_anchor(header.seq, header.index, header.recorded_at);
     let (mark, withheld) = (EventMark::of(event), u64::from(event.content.is_none()));
-    checks.conclude(Subject::Event(StreamSummary {
+    let mut verified = checks.conclude(Subject::Event(StreamSummary {
         stream: header.stream.clone(),
         range: None,
         events: 1,
@@ -123,7 +123,11 @@ fn verify_event(event: &Event, proof: &TlogProof, verifier: &Verifier) -> Result
         withheld,
         first: mark,
         head: mark,
-    }))
+    }))?;
+    if header.stream.is_of_application() {
+        verified.findings.leave("application", "The rules of the application that writes this stream.");
+    }
+    Ok(verified)
 }
 
 fn accept_manifest(extra: &[u8], checks: &mut Checks<'_>) -> Result<(), Failure> {

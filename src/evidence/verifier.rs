@@ -115,6 +115,10 @@ impl Verifier {
             !self.complete && self.at.is_none() && self.period.is_all_time(),
             || "--complete, --at, --from and --to need a package; see `moorlog export`",
         )?;
+        // An application's own flags need a package too, and it refuses them for any stream but its own.
+        if let Some(application) = &self.application {
+            application(&StreamName::keys())?;
+        }
         match text.trim_start() {
             start if start.starts_with('{') && is_fork_proof(text) => Err(self.judge_fork(text)),
             start if start.starts_with('{') => single::verify_reply(text, self),

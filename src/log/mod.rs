@@ -36,7 +36,7 @@ pub use self::create::{create, rebuild_guard};
 use self::error::Fatal;
 pub use self::error::{OpenError, WriteError};
 pub use self::follower::catch_up_guard;
-pub use self::group::{Placed, Prepared};
+pub use self::group::{APPLICATION_LAG_MILLIS, Placed, Prepared};
 use self::health::Health;
 pub use self::publisher::{Publisher, SignedCheckpoint};
 use self::sequencer::{Command, Reply, Sequencer};

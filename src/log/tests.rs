@@ -241,3 +241,14 @@ async fn a_guard_catches_up_only_with_a_signed_statement_that_extends_it() {
     catch_up_guard(&Tables::new(fixture.store.clone()), &signer).unwrap();
     assert_eq!(signer.last_signed().unwrap(), ours.body);
 }
+
+#[tokio::test]
+async fn an_applications_event_is_not_recorded_far_from_its_own_time() {
+    let fixture = Fixture::new();
+    let log = fixture.open().unwrap();
+    for (offset, is_taken) in [(-120_000, false), (120_000, false), (0, true)] {
+        let mut event = NewEvent::new("_custody:a".parse().unwrap(), "t", Canonical::of(&0).unwrap());
+        event.occurred_at = Some(Timestamp::from_millis(SystemClock.now_millis() + offset));
+        assert_eq!(log.append(vec![Submission::Event(Box::new(event)).into()]).await.is_ok(), is_taken);
+    }
+}

@@ -11,6 +11,7 @@ use super::settings::{self, Settings};
 use crate::anchor::Rpc;
 use crate::anchor::poster::{Poster, PosterOptions};
 use crate::anchor::wallet::Wallet;
+use crate::custody::Custody;
 use crate::log::static_mirror::{StaticMirror, Target};
 use crate::log::tables::Tables;
 use crate::log::{Log, Options};
@@ -77,6 +78,11 @@ impl Setup {
         };
         let log = Arc::new(Log::open(store, signer, self.policy.clone(), &options)?);
         let mut app = self.app(log.clone())?;
+        app.custody = settings
+            .custody
+            .clone()
+            .map(|settings| Custody::start(log.clone(), settings, self.clock.clone()))
+            .transpose()?;
         let options = CollectorOptions {
             timeout: witnesses.timeout.0,
             round_interval: witnesses.round_interval.0,
@@ -103,6 +109,7 @@ impl Setup {
             tokens: Tokens::load(log.tables.store.clone(), &self.admin_token)?,
             log,
             poster: None,
+            custody: None,
             mirror: None,
             rules: self.settings.rules.0.clone(),
             clock: self.clock.clone(),
@@ -117,6 +124,9 @@ impl Drop for Sequencing {
     fn drop(&mut self) {
         if let Some(poster) = &self.app.poster {
             poster.stop();
+        }
+        if let Some(custody) = &self.app.custody {
+            custody.stop();
         }
         self.stop.request();
         self.app.log.close();
