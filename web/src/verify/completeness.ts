@@ -39,15 +39,10 @@ export async function scanEntries(
     } else if (history.slots?.has(slot) || manifestSlots.has(slot)) {
       seen.set(slot, index);
     }
-    if (slot === nextManifest) {
-      omitted ??= new Failure("incomplete", `a later key manifest, entry ${index}, was left out`, { index });
-    } else if (slot === nextEvent) {
-      const seq = head.seq + 1;
-      omitted ??= new Failure("incomplete", `event ${seq} is entry ${index} of the log, and was left out`, {
-        seq,
-        index,
-      });
-    }
+    if (slot !== nextEvent && slot !== nextManifest) return;
+    const [stream, seq] = slot === nextEvent ? [head.stream, head.seq + 1] : [KEYS_STREAM, manifests.length];
+    const message = `event ${seq} of stream ${stream} is entry ${index} of the log, and was left out`;
+    omitted ??= new Failure("incomplete", message, stream === head.stream ? { seq, index } : { index });
   };
   for await (const batch of entries) {
     options.signal?.throwIfAborted();

@@ -11,6 +11,8 @@ export type PackageFiles = ReadonlyMap<string, () => Chunks>;
 
 /** What macOS and Windows add to a folder. */
 export function isClutter(path: string): boolean {
+  // Unpacked, such a path could replace a file that was verified.
+  if (path.split("/").includes("..")) return false;
   return /(^|\/)(__MACOSX(\/|$)|(\._[^/]*|\.DS_Store|Thumbs\.db|desktop\.ini)$)/.test(path);
 }
 
