@@ -18,7 +18,7 @@ endif
 ## The tests that need system packages. .ci/run shows how to install them.
 test-full:
 	cd tests/peers && go build -o $(PEERS)/ tool ./checkproof
-	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --lib --test moorlog -- --ignored full:: store::
+	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --lib --test moorlog -- --ignored --skip vectors::
 
 ## The store's own tests again, on RocksDB.
 test-rocksdb: anvil/node_modules/.has-anvil

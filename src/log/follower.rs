@@ -49,6 +49,7 @@ impl Log {
         if let Some(seq) = self.tables.last_signed()?.filter(|seq| *seq > held) {
             let head = signed_checkpoint(&self.tables, seq, self.publisher.policy())?;
             self.read_new_manifests()?;
+            self.health.set_quarantine(self.tables.quarantine()?.open);
             self.publisher.signed(head);
         }
         published.map_or(Ok(()), |record| self.publisher.adopt_published(record))

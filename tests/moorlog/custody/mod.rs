@@ -4,6 +4,7 @@ mod commands;
 mod forged;
 mod manual;
 mod routes;
+mod servers;
 mod source;
 
 use std::path::PathBuf;
@@ -26,7 +27,10 @@ struct Vault {
 impl Vault {
     /// With the custodians `c1` to `c3`, of whom two must approve, and a limit of 1000 wei a day.
     fn create(flags: &str) -> Self {
-        let mut log = TestLog::init();
+        Self::on(TestLog::init(), flags)
+    }
+
+    fn on(mut log: TestLog, flags: &str) -> Self {
         rewrite(log.path("log/moorlog.toml"), |settings| settings + include_str!("../../../config/custody.toml"));
         log.set("log", "max_clock_jump", "30d");
         log.start();
