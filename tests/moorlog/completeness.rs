@@ -194,6 +194,13 @@ fn an_old_package_cannot_answer_for_a_later_time() {
         log.verify(&package, &format!("--complete {flag} {}", as_of.replace(".000Z", ".001Z"))).fails(4, "too_recent");
     }
     log.verify(&log.save(log.write("s", 1).to_string()), "--complete").fails(2, "usage");
+
+    witness.proxy.handle(|call| {
+        std::thread::sleep(std::time::Duration::from_millis(500));
+        call.forward()
+    });
+    log.client("erase --stream s --all").run().passes();
+    assert_eq!(log.verify(&log.export("s"), "").passes().json()["erased"], 2);
 }
 
 #[test]

@@ -44,7 +44,7 @@ fn a_split_view_goes_from_alarm_to_proof_to_quarantine_and_back() {
     let [mut w1, w2, w3] = TestWitness::three();
     let mut a = TestLog::witnessed(&[&w1, &w2, &w3], 2);
     a.write("s", "common");
-    eventually("every witness", || (a.http().get("/checkpoint").text().lines().count() == 7).then_some(()));
+    eventually("every witness", || (a.http().get("/checkpoint").text().matches('—').count() == 4).then_some(()));
     a.stop();
     // Each server asks its own witnesses, and w2 has been made to forget, so that it signs for both.
     let (mut b, mut two_faced) = (a.copy(), TestWitness::running("w2"));

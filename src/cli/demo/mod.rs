@@ -179,6 +179,7 @@ fn invite(shell: &Shell, url: &str, with_chain: &str, files_are_kept: bool) {
   moorlog audit --log {url} --policy log/policy.txt {with_chain}
 "#
     ));
+    say(format!("Or open {url} in a browser, and sign in with the token in log/admin.token there."));
     say(format!(
         "Press Ctrl-C to stop everything{}.",
         if files_are_kept { "" } else { " and delete the demo's files" }

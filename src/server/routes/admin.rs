@@ -118,8 +118,11 @@ pub async fn erase(
         (None, None, true) => Selection::All,
         _ => return Err(Problem::invalid("give exactly one of seqs, before and all")),
     };
-    blocking(move || Ok(super::json(json::to_text(&Erased { erased: app.log.erase(&stream, &selection, &reason)? }))))
-        .await
+    let log = app.log.clone();
+    let erased = blocking(move || Ok(log.erase(&stream, &selection, &reason)?)).await?;
+    // Until the erasure's own event is published, an export would show these payloads as withheld.
+    app.log.publisher.published_at(app.signed_size(), app.quorum_wait).await;
+    Ok(super::json(json::to_text(&Erased { erased })))
 }
 
 /// The log's own policy, without URLs. It is the operator's word: verifiers get theirs elsewhere.
