@@ -24,7 +24,7 @@ const LONGEST_DOWNLOAD: Duration = Duration::from_hours(24);
 #[derive(clap::Args)]
 #[command(group(ArgGroup::new("source").required(true)), after_help = "Examples:\n  moorlog backup mylog --out audit.backup\n  moorlog backup --log http://127.0.0.1:8440 --out audit.backup")]
 pub struct Backup {
-    /// The log's directory. Unless its store is `PostgreSQL`, the log must be stopped
+    /// The log's directory. Unless its store is PostgreSQL, the log must be stopped
     #[arg(group = "source")]
     dir: Option<PathBuf>,
     /// The URL of the running log, for which an admin token is needed

@@ -19,7 +19,7 @@ pub struct Init {
     /// The log's permanent, unique name, best a URL without its scheme
     #[arg(long, value_name = "NAME")]
     origin: String,
-    /// Where the log is kept. For `PostgreSQL`, name the database in `MOORLOG_POSTGRES_URL`
+    /// Where the log is kept. For PostgreSQL, name the database in `MOORLOG_POSTGRES_URL`
     #[arg(long, value_name = "ENGINE", default_value = "fjall")]
     store: Engine,
     #[command(flatten)]

@@ -12,7 +12,7 @@ use std::ops::{ControlFlow, Range};
 
 pub use self::engine::{Engine, Opened};
 
-/// `PostgreSQL` keeps each table under its place in this list, so a new one goes at the end.
+/// PostgreSQL keeps each table under its place in this list, so a new one goes at the end.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Table {
     /// The format version, the log's identity, the head, the published checkpoint and any quarantine.

@@ -1,4 +1,4 @@
-//! Keys in `SoftHSM`, through PKCS#11.
+//! Keys in SoftHSM, through PKCS#11.
 
 use std::fs;
 use std::process::Command;

@@ -1,4 +1,4 @@
-//! Several servers on one real `PostgreSQL`.
+//! Several servers on one real PostgreSQL.
 
 use std::fs;
 use std::sync::atomic::{AtomicBool, Ordering};

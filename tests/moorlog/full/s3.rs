@@ -1,4 +1,4 @@
-//! A mirror in a bucket of moto, the S3 server from `PyPI`.
+//! A mirror in a bucket of moto, the S3 server from PyPI.
 
 use std::process::{Command, Stdio};
 

@@ -1,4 +1,4 @@
-//! A `PostgreSQL` cluster of a test's own, from Debian's packages.
+//! A PostgreSQL cluster of a test's own, from Debian's packages.
 
 use std::fs;
 use std::os::unix::process::CommandExt;
@@ -7,7 +7,7 @@ use std::process::{Command, Output};
 
 use tempfile::TempDir;
 
-/// `PostgreSQL` does not run as root.
+/// PostgreSQL does not run as root.
 const NOBODY: u32 = 65_534;
 
 pub struct Cluster {
