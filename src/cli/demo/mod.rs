@@ -166,6 +166,7 @@ fn add_wallet(root: &Path, log: &LogDirectory, chain: &Anvil) -> Result<(), Fail
 }
 
 fn invite(shell: &Shell, url: &str, with_chain: &str, files_are_kept: bool) {
+    say(format!("\nThe web page is at {url}. Its token is in {}.", shell.directory.join("log/admin.token").display()));
     heading("Your turn. Paste this into another terminal:");
     let (programs, directory) = (quoted(files::parent(&shell.program)), quoted(&shell.directory));
     say(format!(
@@ -179,7 +180,7 @@ fn invite(shell: &Shell, url: &str, with_chain: &str, files_are_kept: bool) {
   moorlog audit --log {url} --policy log/policy.txt {with_chain}
 "#
     ));
-    say(format!("Or open {url} in a browser, and sign in with the token in log/admin.token there."));
+
     say(format!(
         "Press Ctrl-C to stop everything{}.",
         if files_are_kept { "" } else { " and delete the demo's files" }
