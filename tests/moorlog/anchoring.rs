@@ -316,14 +316,15 @@ fn throttled_failing_and_lagging_endpoints_never_hold_up_a_write_or_leak_their_k
 
 #[test]
 fn nothing_is_signed_for_a_wrong_chain_wrong_code_another_poster_or_an_empty_wallet() {
-    let anchored = Anchored::running();
+    let mut anchored = Anchored::stopped();
     let (chain, contract) = (&anchored.chain, anchored.contract.as_str());
+    let rpc = &anchored.rpc;
     let lie = |method: &'static str, result: Value| {
-        anchored
-            .rpc
-            .handle(move |call| if call.json()["method"] == method { rpc_result(&result) } else { call.forward() });
+        rpc.handle(move |call| if call.json()["method"] == method { rpc_result(&result) } else { call.forward() });
     };
+    // Before the start, so that no look at the chain is already past this check.
     lie("eth_chainId", json!("0x2105"));
+    anchored.log.start();
     anchored.cut();
     anchored.wait_for_problem("serves chain 8453, not chain 31337");
     lie("eth_getCode", json!("0x6000"));
