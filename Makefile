@@ -2,7 +2,7 @@ CARGO ?= cargo
 PEERS := $(abspath $(or $(CARGO_TARGET_DIR),target))/peers
 TOOLS := anvil/node_modules/.bin
 
-.PHONY: run test test-full test-rocksdb test-long lint contract
+.PHONY: run test test-full test-rocksdb test-long bench lint contract
 
 ## Start the demo: a log, three witnesses and a local chain.
 run: anvil/node_modules/.has-anvil
@@ -29,6 +29,11 @@ test-rocksdb: anvil/node_modules/.has-anvil
 
 test-long:
 	MOORLOG_TEST_KILLS=1000 $(CARGO) test --locked --test moorlog -- kills_at_random_moments
+
+## The figures of docs/performance.md. It needs Go, and PostgreSQL for one row.
+bench:
+	cd tests/peers && go build -o $(PEERS)/ ./tesseralog github.com/transparency-dev/tessera/cmd/fsck
+	MOORLOG_PEERS=$(PEERS) $(CARGO) bench --locked --bench compare -- $(ONLY)
 
 lint: anvil/build/compile.js
 	$(CARGO) fmt --check
