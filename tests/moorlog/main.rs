@@ -31,3 +31,4 @@ mod tokens;
 mod vectors;
 mod witness_protocol;
 mod witnessed_log;
+mod zip_names;

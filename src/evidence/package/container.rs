@@ -8,7 +8,7 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use zip::ZipArchive;
 
-use super::{ERASURE_PROOFS, ERASURES, FILES, FORMAT, Lines, MANIFEST, Manifest, OPTIONAL_FILES};
+use super::{ERASURE_PROOFS, ERASURES, FILES, FORMAT, Lines, MANIFEST, Manifest, OPTIONAL_FILES, zip_names};
 use crate::record::json;
 use crate::support::files::{self, At, FileError};
 use crate::support::text::{self, excerpt};
@@ -145,6 +145,14 @@ fn is_litter(name: &str) -> bool {
         })
 }
 
+/// A folder's name may be spelt in both a code page and Unicode. Some extractors end a name at a NUL.
+fn is_same_place(name: &str, other: &str) -> bool {
+    let is_respelt = |((folder, file), (other_folder, other_file)): ((&str, &str), (&str, &str))| {
+        file == other_file && [folder, other_folder].iter().all(|folder| !folder.is_ascii() && !is_litter(folder))
+    };
+    !other.contains('\0') && (name == other || name.split_once('/').zip(other.split_once('/')).is_some_and(is_respelt))
+}
+
 fn directory_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> {
     let mut members = BTreeMap::new();
     for entry in fs::read_dir(path).at(path)?.take(MAX_MEMBERS + 1) {
@@ -171,10 +179,14 @@ fn zip_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> 
     if archive.has_duplicate_names() {
         return Err(ambiguous());
     }
-    let mut members = BTreeMap::new();
+    let (mut members, mut headers) = (BTreeMap::new(), File::open(path).at(path)?);
     for number in 0..archive.len() {
         let member = archive.by_index_raw(number).map_err(|error| FileError::new(path, error))?;
         let name = member.name().map_err(|error| FileError::new(path, error))?.replace('\\', "/");
+        let names = zip_names::names(&mut headers, member.central_header_start(), member.header_start()).at(path)?;
+        Code::FILE_LIST.require(names.iter().all(|other| is_same_place(&names[0], other)), || {
+            format!("the zip gives `{}` a second name", excerpt(&name))
+        })?;
         let is_file = !name.ends_with('/') && !is_litter(&name);
         if member.is_symlink() || is_file && members.insert(name, Some(number)).is_some() {
             return Err(ambiguous());

@@ -5,6 +5,7 @@ mod lines;
 mod tally;
 mod verify;
 mod writer;
+mod zip_names;
 
 use std::collections::BTreeMap;
 

@@ -1,8 +1,10 @@
 /** A package's files, wherever they are kept. */
 
+import type { FileEntry } from "@zip.js/zip.js";
 import { type Chunks, chunksOf } from "../encoding/chunks.js";
 import { quoted } from "../encoding/text.js";
-import { fail, messageOf } from "../failure.js";
+import { Failure, fail, messageOf } from "../failure.js";
+import { namesOf } from "./zip-names.js";
 
 export const MAX_FILES = 256;
 
@@ -46,13 +48,29 @@ export async function openZip(blob: Blob): Promise<PackageFiles> {
   try {
     for await (const entry of reader.getEntriesGenerator()) {
       if (++count > MAX_FILES) break;
-      if (entry.directory) continue;
-      paths.push([entry.filename, () => inflate(entry.filename, (sink) => entry.getData(sink))]);
+      const { filename, symlink } = entry;
+      const [name = "", ...others] = await namesOf(entry, blob);
+      if (symlink || !others.every((other) => isSamePlace(name, other))) {
+        fail("file_list", `the zip gives ${quoted(filename)} a second name, or it is a link`);
+      }
+      // Extractors know a folder by its name, whatever its attributes say.
+      paths.push([filename, () => inflate(filename, (sink) => (entry as FileEntry).getData(sink))]);
     }
   } catch (error) {
+    if (error instanceof Failure) throw error;
     fail("unreadable", `the zip is damaged or cut short: ${messageOf(error)}`);
   }
   return count > MAX_FILES ? fail("file_list", `the zip holds more than ${MAX_FILES} files`) : packageOf(paths);
+}
+
+/** A folder's name may be spelt in both a code page and Unicode. Some extractors end a name at a NUL. */
+function isSamePlace(name: string, other: string): boolean {
+  const insideFolder = (path: string): string | undefined => {
+    const [, folder = "", file] = /^([^/]*)\/(.*)$/s.exec(path) ?? [];
+    return /\P{ASCII}/u.test(folder) && !isClutter(folder) ? file : undefined;
+  };
+  if (name.includes("\0") || other.includes("\0")) return false;
+  return name === other || (insideFolder(name) !== undefined && insideFolder(name) === insideFolder(other));
 }
 
 async function* inflate(name: string, writeTo: (sink: WritableStream) => Promise<unknown>): Chunks {
