@@ -38,6 +38,8 @@ bench:
 lint: anvil/build/compile.js
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets -- -D warnings
+	$(CARGO) clippy --locked --all-targets --no-default-features -- -D warnings
+	$(CARGO) clippy --locked --all-targets --no-default-features --features witness -- -D warnings
 	cd anvil && node_modules/.bin/biome ci
 	$(TOOLS)/solhint --disc --noPoster --max-warnings 0 --config contracts/.solhint.json 'contracts/*.sol'
 	node anvil/build/compile.js --check

@@ -1,5 +1,5 @@
 //! The `moorlog` program.
 
 fn main() -> std::process::ExitCode {
-    moorlog::cli::main()
+    moorlog::internals::main()
 }

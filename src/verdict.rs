@@ -11,6 +11,7 @@ use crate::tlog::policy::Rejection;
 /// How a command ended. The number is its exit code.
 #[derive(Debug, Clone, Copy, PartialEq, Eq)]
 #[repr(u8)]
+#[non_exhaustive]
 pub enum Outcome {
     /// The evidence is wrong.
     Wrong = 1,
@@ -156,18 +157,21 @@ impl Failure {
     }
 }
 
+#[doc(hidden)]
 impl From<FileError> for Failure {
     fn from(error: FileError) -> Self {
         Code::UNREADABLE.because(error)
     }
 }
 
+#[doc(hidden)]
 impl From<HttpError> for Failure {
     fn from(error: HttpError) -> Self {
         Code::UNREACHABLE.because(error)
     }
 }
 
+#[doc(hidden)]
 impl From<Rejection> for Failure {
     fn from(rejection: Rejection) -> Self {
         let code = match rejection {

@@ -4,10 +4,10 @@ use std::collections::HashMap;
 
 use super::crosscheck::{check_statement_time, describe_reading, is_late};
 use super::reader::{AnchorList, ChainOptions, LocatedAnchor, read_anchors};
-use crate::log::audit::{Audit, audit};
-use crate::log::remote::RemoteLog;
 use crate::record::Timestamp;
 use crate::record::statement::Statement;
+use crate::remote::RemoteLog;
+use crate::remote::audit::{Audit, audit};
 use crate::support::text::counted;
 use crate::tlog::Hash;
 use crate::tlog::policy::Policy;

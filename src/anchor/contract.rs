@@ -1,23 +1,21 @@
 //! The contract in `contracts/`: its code, and its calls.
 
-use alloy::primitives::{Address, Bytes, U256};
-use alloy::sol_types::{SolCall, SolValue};
+use alloy::primitives::{Address, U256};
+use alloy::sol_types::SolCall;
 use serde::Serialize;
 
 use super::rpc::{Block, ChainError, Rpc};
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
-use crate::tlog::witness::origin_hash;
 use crate::tlog::{Hash, Hex};
 
-const CREATION_CODE: &str = include_str!("../../contracts/compiled/creation.hex");
 /// Deployed contracts are checked against this. If it ever changes, the old code must stay accepted.
 const RUNTIME_CODE: &str = include_str!("../../contracts/compiled/runtime.hex");
 const PAGE: u64 = 500;
 /// Over two thousand years of daily anchors.
 const MAX_ANCHORS: u64 = 1_000_000;
 
-mod abi {
+pub(super) mod abi {
     alloy::sol! {
         struct Anchor { uint64 through; uint64 size; uint64 blockNumber; uint64 blockTime; bytes32 root; bytes32 statement; }
         function originHash() returns (bytes32);
@@ -45,7 +43,7 @@ pub struct Anchor {
 /// A deployed contract, as of one block, whose code has been checked.
 pub struct Contract<'a> {
     rpc: &'a Rpc,
-    address: Address,
+    pub(super) address: Address,
     pub block: Block,
 }
 
@@ -68,14 +66,6 @@ impl<'a> Contract<'a> {
 
     pub fn origin_hash(&self) -> Result<Hash, ChainError> {
         Ok(Hex(self.call(&abi::originHashCall {})?.0))
-    }
-
-    pub fn require_origin(&self, origin: &str) -> Result<(), ChainError> {
-        if self.origin_hash()? == origin_hash(origin) { Ok(()) } else { Err(ChainError::WrongOrigin(self.address)) }
-    }
-
-    pub fn poster(&self) -> Result<Address, ChainError> {
-        self.call(&abi::posterCall {})
     }
 
     pub fn count(&self) -> Result<u64, ChainError> {
@@ -111,21 +101,7 @@ impl<'a> Contract<'a> {
         if ordered { Ok(anchors) } else { Err(self.rpc.nonsense("eth_call")) }
     }
 
-    fn call<C: SolCall>(&self, call: &C) -> Result<C::Return, ChainError> {
+    pub(super) fn call<C: SolCall>(&self, call: &C) -> Result<C::Return, ChainError> {
         self.rpc.call(self.address, call, &self.block)
     }
-}
-
-pub fn creation_data(origin: &str, owner: Address, poster: Address) -> Bytes {
-    let code = hex::decode(CREATION_CODE.trim()).expect("the compiled contract is hex");
-    let arguments = (alloy::primitives::B256::from(origin_hash(origin).0), owner, poster).abi_encode_params();
-    [code, arguments].concat().into()
-}
-
-pub fn anchor_data(number: u64, cut: &Cut, proof: &[Hash]) -> Bytes {
-    let proof = proof.iter().map(|hash| hash.0.into()).collect();
-    let (root, statement) = (cut.root.0.into(), cut.statement.0.into());
-    abi::anchorCall { number: U256::from(number), through: cut.through, size: cut.size, root, statement, proof }
-        .abi_encode()
-        .into()
 }

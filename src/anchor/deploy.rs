@@ -4,9 +4,10 @@ use std::time::{Duration, Instant};
 
 use alloy::primitives::Address;
 
-use super::contract::{Contract, creation_data};
+use super::contract::Contract;
 use super::rpc::{Finality, Rpc};
 use super::wallet::{Call, Wallet};
+use crate::anchor::sending::creation_data;
 use crate::tlog::Hex;
 use crate::tlog::policy::PinnedContract;
 use crate::verdict::{Code, Failure};

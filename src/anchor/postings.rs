@@ -1,13 +1,10 @@
-//! What the poster has done for each cut, kept in the log's store, and how that is reported.
+//! How a log reports what its poster has done for each cut.
 
-use alloy::primitives::{B256, U256};
+use alloy::primitives::B256;
 use serde::{Deserialize, Serialize};
 
-use super::wallet::Signed;
-use crate::log::tables::Tables;
+use crate::record::Timestamp;
 use crate::record::cut::Cut;
-use crate::record::{Timestamp, json};
-use crate::store::{Durable, StoreError, Table};
 
 /// How far an anchor has come. Only `Final` counts as done.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
@@ -45,6 +42,7 @@ pub struct Progress {
     pub cost_wei: Option<String>,
 }
 
+#[cfg(feature = "server")]
 impl Progress {
     pub fn waiting(cut: Cut, contract: String) -> Self {
         Self {
@@ -58,7 +56,7 @@ impl Progress {
         }
     }
 
-    pub fn cost(&self) -> Option<U256> {
+    pub fn cost(&self) -> Option<alloy::primitives::U256> {
         self.cost_wei.as_ref()?.parse().ok()
     }
 }
@@ -97,31 +95,4 @@ pub struct AnchorPage {
     /// Absent when the log does not anchor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub status: Option<Status>,
-}
-
-#[derive(Clone, Serialize, Deserialize)]
-pub(super) struct Posting {
-    pub progress: Progress,
-    /// Every transaction that was ever sent for it, since any of them may be the one that lands.
-    pub attempts: Vec<Signed>,
-    /// When the last was signed, in Unix seconds.
-    pub signed_at: u64,
-}
-
-impl Posting {
-    pub fn load(tables: &Tables, cut: &Cut) -> Result<Option<Self>, StoreError> {
-        tables.decoded(Table::Postings, &cut.through.to_be_bytes(), "an anchor's posting")
-    }
-
-    pub fn save(&self, tables: &Tables) -> Result<(), StoreError> {
-        tables.store.put(
-            Table::Postings.row(self.progress.cut.through.to_be_bytes(), json::to_text(self)),
-            Durable::BeforeReturning,
-        )
-    }
-}
-
-/// What was done for a cut, on whichever contract.
-pub fn recorded(tables: &Tables, cut: &Cut) -> Result<Option<Progress>, StoreError> {
-    Ok(Posting::load(tables, cut)?.map(|posting| posting.progress))
 }

@@ -4,7 +4,9 @@
 use std::fmt;
 use std::time::Duration;
 
-use alloy::primitives::{Address, B256, Bytes, U64, U128, U256};
+use alloy::primitives::{Address, B256, Bytes, U64};
+#[cfg(feature = "server")]
+use alloy::primitives::{U128, U256};
 use alloy::sol_types::SolCall;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -14,6 +16,7 @@ use crate::support::http::{Endpoint, HttpError, Url};
 use crate::support::text::shortened;
 use crate::verdict::{Code, Failure};
 
+pub const RPC_VARIABLE: &str = "MOORLOG_RPC";
 const TIMEOUT: Duration = Duration::from_secs(20);
 const MAX_REPLY_BYTES: u64 = 8 << 20;
 /// Base's code for "over rate limit".
@@ -53,8 +56,9 @@ impl From<ChainError> for Failure {
 }
 
 /// How settled a block must be.
-#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize, clap::ValueEnum)]
+#[derive(Debug, Clone, Copy, Default, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Finality {
     /// Settled on Ethereum: about 20 minutes on Base.
     #[default]
@@ -77,6 +81,7 @@ pub struct Block {
     pub number: U64,
     pub hash: B256,
     pub timestamp: U64,
+    #[cfg(feature = "server")]
     pub base_fee_per_gas: Option<U128>,
 }
 
@@ -86,11 +91,15 @@ pub struct Receipt {
     pub status: U64,
     pub block_number: Option<U64>,
     block_hash: Option<B256>,
+    #[cfg(feature = "server")]
     gas_used: U256,
+    #[cfg(feature = "server")]
     effective_gas_price: U256,
+    #[cfg(feature = "server")]
     l1_fee: Option<U256>,
 }
 
+#[cfg(feature = "server")]
 impl Receipt {
     pub fn cost(&self) -> U256 {
         self.gas_used.saturating_mul(self.effective_gas_price).saturating_add(self.l1_fee.unwrap_or_default())
@@ -109,13 +118,6 @@ impl Rpc {
         Ok(self.request::<U64>("eth_chainId", &json!([]))?.to())
     }
 
-    pub fn require_chain(&self, expected: u64) -> Result<(), ChainError> {
-        match self.chain_id()? {
-            actual if actual == expected => Ok(()),
-            actual => Err(ChainError::WrongChain { server: self.to_string(), expected, actual }),
-        }
-    }
-
     pub fn block(&self, finality: Finality) -> Result<Block, ChainError> {
         self.request("eth_getBlockByNumber", &json!([finality, false]))
     }
@@ -128,26 +130,6 @@ impl Rpc {
         let data = Bytes::from(call.abi_encode());
         let output: Bytes = self.request("eth_call", &json!([{ "to": address, "data": data }, at.number]))?;
         C::abi_decode_returns(&output).map_err(|_| self.nonsense("eth_call"))
-    }
-
-    pub fn nonce(&self, address: Address, at: &Block) -> Result<u64, ChainError> {
-        Ok(self.request::<U64>("eth_getTransactionCount", &json!([address, at.number]))?.to())
-    }
-
-    pub fn balance(&self, address: Address, at: &Block) -> Result<U256, ChainError> {
-        self.request("eth_getBalance", &json!([address, at.number]))
-    }
-
-    pub fn suggested_tip(&self) -> Result<u128, ChainError> {
-        Ok(self.request::<U128>("eth_maxPriorityFeePerGas", &json!([]))?.to())
-    }
-
-    pub fn estimate_gas(&self, from: Address, to: Option<Address>, data: &Bytes) -> Result<u64, ChainError> {
-        Ok(self.request::<U64>("eth_estimateGas", &json!([{ "from": from, "to": to, "data": data }]))?.to())
-    }
-
-    pub fn send(&self, transaction: &Bytes) -> Result<(), ChainError> {
-        self.request::<B256>("eth_sendRawTransaction", &json!([transaction])).map(drop)
     }
 
     /// The receipt, if it is in a block of the canonical chain. A preconfirmed one is not yet.
@@ -203,4 +185,9 @@ impl fmt::Display for Rpc {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         self.0.url().fmt(formatter)
     }
+}
+
+pub fn endpoints_from_environment() -> Result<Vec<Url>, String> {
+    let urls = std::env::var(RPC_VARIABLE).unwrap_or_default();
+    urls.split_whitespace().map(|url| url.parse().map_err(|error| format!("{RPC_VARIABLE}: {error}"))).collect()
 }

@@ -6,10 +6,11 @@ use super::common::{Chain, Quiet, Token};
 use super::fork::save_fork_proof;
 use super::output::{Output, verdict};
 use crate::anchor::audit::audit_with_chain;
-use crate::evidence::{LocatedAnchor, Location, Witnessed};
-use crate::log::audit::audit;
-use crate::log::remote::RemoteLog;
-use crate::server::directory::read_policy;
+use crate::anchor::reader::LocatedAnchor;
+use crate::evidence::Witnessed;
+use crate::evidence::read_policy;
+use crate::remote::audit::audit;
+use crate::remote::{Location, RemoteLog};
 use crate::support::text::counted;
 use crate::verdict::{Failure, Findings};
 

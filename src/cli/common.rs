@@ -6,17 +6,17 @@ use std::path::PathBuf;
 use std::str::FromStr;
 
 use clap::Args;
-use clap::builder::TypedValueParser;
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use clap::error::ErrorKind;
 
 use crate::anchor::Finality;
 use crate::anchor::reader::ChainOptions;
+use crate::anchor::{RPC_VARIABLE, endpoints_from_environment};
 use crate::client::Client;
 use crate::record::{Bound, Period, TimeError, Timestamp};
-use crate::server::settings::{RPC_VARIABLE, Span, endpoints_from_environment};
-use crate::signer::HsmSettings;
 use crate::support::files::{self, SMALL_FILE_LIMIT};
 use crate::support::http::Url;
+use crate::support::span::Span;
 use crate::verdict::{Code, Failure};
 
 pub const TOKEN_VARIABLE: &str = "MOORLOG_TOKEN";
@@ -62,7 +62,7 @@ pub struct Chain {
     #[arg(long, value_name = "URL", requires = "with_chain", value_parser = Quiet::<Url>::new())]
     rpc: Vec<Url>,
     /// The block to read the contract at [default: finalized]
-    #[arg(long, requires = "with_chain")]
+    #[arg(long, requires = "with_chain", value_parser = finality())]
     finality: Option<Finality>,
     /// How long after an event its anchor may come and still confirm its time [default: 48h]
     #[arg(long, value_name = "DURATION", requires = "with_chain")]
@@ -87,21 +87,17 @@ impl Chain {
     }
 }
 
-#[derive(Args)]
-pub struct Hsm {
-    /// Make the keys inside an HSM, through this PKCS#11 library. The PIN comes from `MOORLOG_HSM_PIN`
-    #[arg(long, value_name = "PATH", requires = "hsm_token")]
-    hsm_module: Option<PathBuf>,
-    /// The label of the token in that HSM
-    #[arg(long, value_name = "LABEL", requires = "hsm_module")]
-    hsm_token: Option<String>,
-}
-
-impl Hsm {
-    pub fn settings(self) -> Option<HsmSettings> {
-        let module = self.hsm_module?;
-        Some(HsmSettings { module: module.canonicalize().unwrap_or(module), token: self.hsm_token?, pin_file: None })
-    }
+fn finality() -> impl TypedValueParser<Value = Finality> {
+    let values = [
+        PossibleValue::new("finalized").help("Settled on Ethereum: about 20 minutes on Base"),
+        PossibleValue::new("safe").help("Posted to Ethereum, and not yet settled"),
+        PossibleValue::new("latest").help("Only the sequencer's word"),
+    ];
+    PossibleValuesParser::new(values).map(|name| match &*name {
+        "safe" => Finality::Safe,
+        "latest" => Finality::Latest,
+        _ => Finality::Finalized,
+    })
 }
 
 #[derive(Args)]

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use super::common::{Range, Server};
 use super::output::Output;
-use crate::client::ExportOptions;
+use crate::evidence::export::ExportOptions;
 use crate::record::StreamName;
 use crate::support::text::counted;
 use crate::verdict::Failure;

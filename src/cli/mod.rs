@@ -1,31 +1,28 @@
 //! The command line. Results go to standard output, and progress to standard error.
 
-mod anchor;
 mod append;
 mod audit;
-mod backup;
 mod common;
 mod custody;
-mod demo;
-mod erase;
 mod event_file;
 mod export;
+mod features;
 mod foreign;
 mod fork;
-mod guard;
-mod init;
-mod keys;
+#[cfg(feature = "witness")]
+mod hsm;
+mod listening;
 mod monitor;
 mod notarize;
+#[cfg(feature = "server")]
+mod operator;
 mod output;
 mod questions;
 mod report;
-mod serve;
 mod signals;
-mod signer;
 mod snapshot;
-mod token;
 mod verify;
+#[cfg(feature = "witness")]
 mod witness;
 
 use std::process::ExitCode;
@@ -59,46 +56,36 @@ struct Arguments {
 
 #[derive(Subcommand)]
 enum Command {
-    Demo(demo::Demo),
-    Init(init::Init),
-    Serve(serve::Serve),
+    #[cfg(feature = "server")]
+    #[command(flatten)]
+    Operator(operator::Operator),
     Append(append::Append),
     Export(export::Export),
     Verify(verify::Verify),
     Report(report::Report),
     Snapshot(snapshot::Snapshot),
-    Erase(erase::Erase),
     Audit(audit::Audit),
-    Backup(backup::Backup),
-    Restore(backup::Restore),
     Notarize(notarize::Notarize),
+    #[cfg(feature = "witness")]
     #[command(subcommand)]
     Witness(witness::Witness),
-    #[command(subcommand)]
-    Anchor(anchor::Anchor),
     Monitor(monitor::Monitor),
     #[command(subcommand)]
     Fork(fork::Fork),
     #[command(subcommand)]
     Custody(custody::Custody),
-    #[command(subcommand)]
-    Keys(keys::Keys),
-    #[command(subcommand)]
-    Token(token::Token),
-    Signer(signer::Signer),
-    #[command(subcommand)]
-    Guard(guard::Guard),
 }
 
+/// Runs the program.
 pub fn main() -> ExitCode {
     let arguments = match Arguments::try_parse() {
         Ok(arguments) => arguments,
-        Err(error) if error.use_stderr() && std::env::args_os().any(|argument| argument == "--json") => {
-            return Output { json: true }.failure(&Code::USAGE.because(error.render().to_string().trim()));
-        }
-        Err(error) => error.exit(),
+        Err(error) => return refuse(&error),
     };
-    let quiet = matches!(arguments.command, Command::Demo(_));
+    let quiet = cfg_select! {
+        feature = "server" => matches!(arguments.command, Command::Operator(operator::Operator::Demo(_))),
+        _ => false,
+    };
     let filter = EnvFilter::try_from_env("MOORLOG_LOG")
         .unwrap_or_else(|_| EnvFilter::new(if quiet { "error" } else { "warn,moorlog=info" }));
     let lines = tracing_subscriber::fmt().with_env_filter(filter).with_target(false).with_writer(std::io::stderr);
@@ -111,29 +98,32 @@ pub fn main() -> ExitCode {
     run(arguments.command, output).map_or_else(|failure| output.failure(&failure), |()| ExitCode::SUCCESS)
 }
 
+fn refuse(error: &clap::Error) -> ExitCode {
+    let output = Output { json: std::env::args_os().any(|argument| argument == "--json") };
+    match features::missing_command(error) {
+        Some(failure) => output.failure(&failure),
+        None if output.json && error.use_stderr() => {
+            output.failure(&Code::USAGE.because(error.render().to_string().trim()))
+        }
+        None => error.exit(),
+    }
+}
+
 fn run(command: Command, output: Output) -> Result<(), Failure> {
     match command {
-        Command::Demo(command) => command.run(),
-        Command::Init(command) => command.run(output),
-        Command::Backup(command) => command.run(output),
-        Command::Restore(command) => command.run(output),
-        Command::Serve(command) => command.run(output),
+        #[cfg(feature = "server")]
+        Command::Operator(command) => command.run(output),
         Command::Append(command) => command.run(output),
         Command::Export(command) => command.run(output),
         Command::Verify(command) => command.run(output),
         Command::Audit(command) => command.run(output),
         Command::Notarize(command) => command.run(output),
+        #[cfg(feature = "witness")]
         Command::Witness(command) => command.run(output),
-        Command::Anchor(command) => command.run(output),
         Command::Monitor(command) => command.run(output),
         Command::Fork(command) => command.run(output),
         Command::Report(command) => command.run(output),
         Command::Snapshot(command) => command.run(output),
-        Command::Erase(command) => command.run(output),
         Command::Custody(command) => command.run(output),
-        Command::Keys(command) => command.run(output),
-        Command::Token(command) => command.run(output),
-        Command::Signer(command) => command.run(output),
-        Command::Guard(command) => command.run(output),
     }
 }

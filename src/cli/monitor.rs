@@ -3,26 +3,23 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use axum::Router;
-use axum::routing::get;
 use parking_lot::Mutex;
 use serde_json::json;
 
 use super::common::{Chain, Quiet, Token};
+use super::listening::{listen_address, serve_metrics};
 use super::output::{Output, verdict};
-use super::serve::{announce, listen_address};
 use super::signals::stop_on_signal;
 use crate::anchor::reader::read_cuts;
-use crate::evidence::Location;
+use crate::evidence::read_policy;
 use crate::fork::monitor::{self, Observation, Options, ReadAnchors};
 use crate::fork::report_everywhere;
 use crate::record::Timestamp;
-use crate::server::directory::read_policy;
-use crate::server::metrics::Metrics;
-use crate::server::settings::Span;
-use crate::server::{HttpServer, bind};
+use crate::remote::Location;
 use crate::support::clock;
 use crate::support::http::{Endpoint, Url};
+use crate::support::metrics::Metrics;
+use crate::support::span::Span;
 use crate::support::text::{counted, printable};
 use crate::tlog::policy::Policy;
 use crate::verdict::{Code, Failure};
@@ -135,12 +132,7 @@ impl Monitor {
         }
 
         let (stop, page) = (stop_on_signal()?, Arc::new(Mutex::new(String::new())));
-        let shared = page.clone();
-        let router = Router::new().route("/metrics", get(move || async move { shared.lock().clone() }));
-        let server = self.listen.map(|address| HttpServer::start(bind(address)?, router)).transpose()?;
-        if let Some(server) = &server {
-            announce(output, "The monitor", server.address);
-        }
+        let _server = self.listen.map(|address| serve_metrics(address, page.clone(), output)).transpose()?;
         loop {
             let (seen, now) = look();
             *page.lock() = metrics(&seen, now);

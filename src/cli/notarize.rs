@@ -12,7 +12,7 @@ use crate::client::Client;
 use crate::evidence::Verifier;
 use crate::evidence::foreign::Evidence;
 use crate::evidence::foreign::folder::Folder;
-use crate::server::directory::read_policy;
+use crate::evidence::read_policy;
 use crate::support::files::{self, Access, At, SMALL_FILE_LIMIT};
 use crate::support::text::{counted, printable};
 use crate::tlog::merkle::check_inclusion;

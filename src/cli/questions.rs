@@ -3,8 +3,9 @@
 use super::common::{Chain, Quiet, Range, Token, end_time};
 use super::custody::ReplayFlags;
 use super::foreign::given;
-use crate::evidence::{Location, Verifier};
+use crate::evidence::Verifier;
 use crate::record::{StreamName, Timestamp};
+use crate::remote::Location;
 use crate::tlog::policy::Policy;
 use crate::verdict::{Code, Failure};
 

@@ -4,9 +4,9 @@ use clap::ValueEnum;
 
 use super::output::Output;
 use super::questions::Questions;
+use crate::evidence::read_policy;
 use crate::evidence::report::{self, Format};
 use crate::record::Timestamp;
-use crate::server::directory::read_policy;
 use crate::support::clock;
 use crate::verdict::{Code, Failure};
 

@@ -5,7 +5,7 @@ use super::notarize;
 use super::output::{Output, verdict};
 use super::questions::Questions;
 
-use crate::server::directory::read_policy;
+use crate::evidence::read_policy;
 
 use crate::support::text::{lenient_hex, printable};
 use crate::tlog::{Hash, Hex};

@@ -4,16 +4,17 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::common::{Hsm, Quiet};
+use super::common::Quiet;
+use super::hsm::Hsm;
+use super::listening::{announce, listen_address};
 use super::output::Output;
-use super::serve::{announce, listen_address};
 use super::signals::stop_on_signal;
 use crate::record::Timestamp;
-use crate::server::settings::Span;
-use crate::server::{self, HttpServer};
+use crate::serving::{HttpServer, bind};
 use crate::signer::HsmSettings;
 use crate::support::clock;
 use crate::support::http::Url;
+use crate::support::span::Span;
 use crate::tlog::key::{KeyType, VerifierKey, check_name};
 use crate::verdict::{Code, Failure};
 use crate::witness::{self, WitnessDirectory};
@@ -130,5 +131,5 @@ pub fn create(
 
 pub fn start(directory: &Path, listen: SocketAddr) -> Result<(Arc<witness::Witness>, HttpServer), Failure> {
     let witness = Arc::new(witness::Witness::open(WitnessDirectory::open(directory)?, clock::from_environment())?);
-    Ok((witness.clone(), HttpServer::start(server::bind(listen)?, server::witness::router(witness))?))
+    Ok((witness.clone(), HttpServer::start(bind(listen)?, witness::routes::router(witness))?))
 }

@@ -1,16 +1,4 @@
 //! Writing to a log and reading it back. Calls block; from async code, use `spawn_blocking`.
-//!
-//! ```no_run
-//! use moorlog::client::Client;
-//! use moorlog::record::json::Canonical;
-//! use moorlog::record::submission::NewEvent;
-//!
-//! let log = Client::new("http://127.0.0.1:8440".parse()?, std::env::var("MOORLOG_TOKEN").ok());
-//! let payload = Canonical::parse(r#"{"decision": "blocked"}"#)?;
-//! let receipt = log.append(NewEvent::new("agent-7".parse()?, "guardrail.decision", payload))?;
-//! std::fs::write("receipt.json", receipt.reply)?;
-//! # Ok::<(), Box<dyn std::error::Error>>(())
-//! ```
 
 use std::path::Path;
 use std::time::Duration;
@@ -19,17 +7,14 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 use serde_json::value::RawValue;
 
-use crate::anchor::postings::AnchorPage;
-pub use crate::evidence::export::{ExportOptions, Exported};
-use crate::log::remote::{self, Location, RemoteLog};
+use crate::evidence::export::{ExportOptions, Exported};
 use crate::record::Timestamp;
-use crate::record::cut::Cut;
 use crate::record::event::Event;
 use crate::record::snapshot::Snapshot;
 use crate::record::submission::{NewEvent, Submission};
 use crate::record::{StreamName, json};
-use crate::support::http::{Endpoint, Reply};
-pub use crate::support::http::{Url, UrlError};
+use crate::remote::{self, Location, RemoteLog};
+use crate::support::http::{Endpoint, Reply, Url};
 use crate::support::random;
 use crate::tlog::Hash;
 use crate::verdict::{Code, Failure};
@@ -134,11 +119,6 @@ impl Client {
         crate::evidence::export::export(&self.reader, stream, options, destination)
     }
 
-    /// Not retried, since each call pays for an anchor.
-    pub(crate) fn cut(&self) -> Result<Cut, Failure> {
-        self.command("v1/anchors", &())
-    }
-
     pub(crate) fn query<T: DeserializeOwned>(&self, path: &str) -> Result<T, Failure> {
         self.reader.json(path)
     }
@@ -153,11 +133,6 @@ impl Client {
             reply if matches!(reply.status, 200..=202) => self.parse(&reply),
             reply => Err(remote::refusal(&self.server, &reply)),
         }
-    }
-
-    /// The first anchor at or after `through`, and the poster's status.
-    pub(crate) fn anchor(&self, through: u64) -> Result<AnchorPage, Failure> {
-        self.reader.json(&format!("v1/anchors?from={through}&limit=1"))
     }
 
     fn post(&self, path: &str, content_type: &str, body: &str) -> Result<Reply, Failure> {

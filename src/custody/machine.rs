@@ -73,10 +73,12 @@ impl Machine {
     }
 
     /// The event in which this nonce was used.
+    #[cfg(feature = "server")]
     pub fn seq_of(&self, signer: Identity, nonce: u64) -> Option<u64> {
         self.commands.get(&signer)?.get(usize::try_from(nonce).ok()?).copied()
     }
 
+    #[cfg(feature = "server")]
     pub fn has_due(&self, now: Timestamp) -> bool {
         self.account.as_ref().is_some_and(|account| account.has_due(now))
     }

@@ -9,17 +9,27 @@ mod machine;
 pub mod outcome;
 mod parameters;
 pub mod policy;
+#[cfg(feature = "server")]
 mod queries;
 pub mod replay;
+#[cfg(feature = "server")]
 mod service;
 mod source;
-#[cfg(test)]
+#[cfg(all(test, feature = "server"))]
 mod tests;
 pub mod transfer;
 pub mod values;
+#[cfg(feature = "server")]
+mod viewing;
 pub mod views;
 
-pub use self::machine::{Entry, Rejection};
+pub use self::machine::Entry;
+#[cfg(feature = "server")]
+pub use self::machine::Rejection;
+#[cfg(feature = "server")]
 pub use self::parameters::{LARGEST_COMMAND, Settings};
-pub use self::queries::{Cursor, Role};
+#[cfg(feature = "server")]
+pub use self::queries::Cursor;
+#[cfg(feature = "server")]
 pub use self::service::{Custody, CustodyError};
+pub use self::views::Role;

@@ -95,6 +95,7 @@ macro_rules! refusals {
             $(#[serde(rename = $name)] #[error($explanation)] $variant,)*
         }
 
+        #[cfg(feature = "server")]
         impl Refusal {
             #[cfg(test)]
             pub const ALL: &[Self] = &[$(Self::$variant),*];

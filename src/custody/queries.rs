@@ -2,15 +2,12 @@
 
 use std::str::FromStr;
 
-use serde::{Deserialize, Serialize};
-
 use super::machine::{Machine, execution_id, redemption_id};
 use super::outcome::Effect;
 use super::service::{Custody, CustodyError, stored_entry};
-use super::transfer::Transfer;
 use super::values::{AccountName, Destination, Identity, STREAM_PREFIX};
 use super::views::{
-    AccountPage, AccountSummary, AccountView, IntentRecord, Position, SignerView, TransferPage, TransferView,
+    AccountPage, AccountSummary, AccountView, IntentRecord, Position, Role, SignerView, TransferPage, TransferView,
 };
 use crate::record::StreamName;
 use crate::store::StoreError;
@@ -19,23 +16,6 @@ use crate::tlog::Hash;
 
 /// Whether the caller may see a stream.
 pub type Visible<'a> = &'a dyn Fn(&StreamName) -> bool;
-
-/// Which of a party's transfers to list.
-#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, utoipa::ToSchema, clap::ValueEnum)]
-#[serde(rename_all = "lowercase")]
-pub enum Role {
-    /// Those it sends or receives
-    #[default]
-    All,
-    /// Those of the accounts it owns
-    Outgoing,
-    /// Those sent to it
-    Incoming,
-    /// Those that await its vote
-    Voter,
-    /// The open, password-protected ones that it sends or receives
-    Protected,
-}
 
 /// Where a page starts: an account, and the `seq` of a transfer in it.
 #[derive(Default)]
@@ -50,25 +30,6 @@ impl FromStr for Cursor {
         let (name, seq) =
             parts.ok_or_else(|| format!("`{}` is not the nextCursor of an earlier page", excerpt(text)))?;
         Ok(Self(name.into(), seq))
-    }
-}
-
-impl Role {
-    pub(super) fn selects(
-        self,
-        party: &Destination,
-        identity: Option<Identity>,
-        owner: Identity,
-        transfer: &Transfer,
-    ) -> bool {
-        let (sends, receives) = (identity == Some(owner), transfer.terms.to == *party);
-        match self {
-            Self::All => sends || receives,
-            Self::Outgoing => sends,
-            Self::Incoming => receives,
-            Self::Voter => identity.is_some_and(|voter| transfer.awaits_vote_of(voter)),
-            Self::Protected => (sends || receives) && transfer.is_open() && transfer.terms.lock.is_some(),
-        }
     }
 }
 

@@ -11,7 +11,7 @@ use super::values::{AccountName, STREAM_PREFIX, listed};
 use crate::anchor::Rpc;
 use crate::evidence::application::{Application, Replay};
 use crate::evidence::{Section, Verified};
-use crate::log::APPLICATION_LAG_MILLIS;
+use crate::record::event::APPLICATION_LAG_MILLIS;
 use crate::record::event::Event;
 use crate::support::text::{counted, shortened};
 use crate::tlog::Hash;

@@ -16,12 +16,14 @@ pub const STREAM_PREFIX: &str = "_custody:";
 
 macro_rules! described_as_text {
     ($type:ty, $name:expr, $description:literal) => {
+        #[doc(hidden)]
         impl utoipa::PartialSchema for $type {
             fn schema() -> RefOr<Schema> {
                 ObjectBuilder::new().schema_type(Type::String).description(Some($description)).into()
             }
         }
 
+        #[doc(hidden)]
         impl utoipa::ToSchema for $type {
             fn name() -> std::borrow::Cow<'static, str> {
                 $name.into()

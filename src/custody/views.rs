@@ -5,8 +5,6 @@ use std::collections::BTreeMap;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::account::Account;
-use super::machine::Machine;
 use super::parameters::Parameters;
 use super::policy::{Change, Switches};
 use super::transfer::{Execution, Receipt, Transfer};
@@ -122,56 +120,19 @@ pub struct IntentRecords {
     pub records: Vec<IntentRecord>,
 }
 
-impl AccountView {
-    pub(super) fn of(machine: &Machine, position: Position) -> Option<Self> {
-        let account = machine.account.as_ref()?;
-        let policy = &account.policy;
-        let queued = account.queued.iter();
-        Some(Self {
-            account: machine.name.clone(),
-            position,
-            owner: account.owner,
-            parameters: machine.parameters.clone(),
-            policy_version: policy.version,
-            custody_enabled: policy.custody_enabled,
-            settings: policy.switches,
-            key: account.key,
-            custodians: policy.custodians.rows.clone(),
-            whitelist: policy.whitelist.rows.clone(),
-            limits: policy
-                .limits
-                .iter()
-                .map(|(denom, limit)| LimitView::of(account, denom, limit, position.at))
-                .collect(),
-            pool: account.pool().cloned().collect(),
-            queued: queued
-                .map(|(id, (due, change))| QueuedChange { id: *id, due: *due, change: change.clone() })
-                .collect(),
-        })
-    }
-}
-
-impl LimitView {
-    fn of(account: &Account, denom: &Denom, (amount, period): &(Amount, Window), now: Timestamp) -> Self {
-        let [used, reserved] =
-            [account.used(denom, period, now), account.reserved(denom)].map(|sum| Amount(sum.unwrap_or(u128::MAX)));
-        let remaining = Amount(amount.0.saturating_sub(used.0).saturating_sub(reserved.0));
-        Self { denom: denom.clone(), amount: *amount, period: period.clone(), used, reserved, remaining }
-    }
-}
-
-impl SignerView {
-    pub(super) fn of(machine: &Machine, signer: Identity) -> Self {
-        let account = machine.account.as_ref();
-        let (voters, required) = account.map(|account| account.policy.quorum()).unwrap_or_default();
-        let (least_fee, least_reward) = machine.parameters.minimums(voters.len(), required);
-        Self {
-            log: machine.log.clone(),
-            nonce: machine.next_nonce(signer),
-            key: account.map(|account| account.key),
-            use_password: account.is_some_and(|account| account.policy.switches.use_password),
-            least_fee,
-            least_reward,
-        }
-    }
+/// Which of a party's transfers to list.
+#[derive(Debug, Clone, Copy, Default, Serialize, Deserialize, ToSchema, clap::ValueEnum)]
+#[serde(rename_all = "lowercase")]
+pub enum Role {
+    /// Those it sends or receives
+    #[default]
+    All,
+    /// Those of the accounts it owns
+    Outgoing,
+    /// Those sent to it
+    Incoming,
+    /// Those that await its vote
+    Voter,
+    /// The open, password-protected ones that it sends or receives
+    Protected,
 }

@@ -4,9 +4,9 @@ use std::time::Duration;
 
 use serde::Serialize;
 
-use crate::log::remote::refusal;
 use crate::record::equivocation::ForkProof;
 use crate::record::json;
+use crate::remote::refusal;
 use crate::support::http::{Endpoint, Url};
 use crate::tlog::policy::Policy;
 use crate::witness::client::WitnessClient;

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 
 use super::WriteError;
 use super::tables::Tables;
-use crate::record::event::{Content, Event, Header};
+use crate::record::event::{APPLICATION_LAG_MILLIS, Content, Event, Header};
 use crate::record::json::Canonical;
 use crate::record::submission::{NewEvent, Submission};
 use crate::record::{StreamName, Timestamp, V1};
@@ -16,9 +16,6 @@ use crate::tlog::tile_cache::TileSource;
 use crate::tlog::{Hash, Hex};
 
 const MAX_ENTRIES: usize = 50_000;
-/// How long after its `occurredAt` an application's event may be recorded. A slow commit adds to
-/// that, and a step of the clock can take from it.
-pub const APPLICATION_LAG_MILLIS: std::ops::RangeInclusive<i64> = -1000..=60_000;
 const MAX_PAYLOAD_BYTES: usize = 32 << 20;
 
 /// A submission with the work done that needs no place in the log, to spare the sequencer.

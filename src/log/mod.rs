@@ -1,6 +1,5 @@
-//! The log itself: sequencing writes, publishing checkpoints, serving reads, and auditing any log.
+//! The log itself: sequencing writes, publishing checkpoints, and serving reads.
 
-pub mod audit;
 pub mod backup;
 mod create;
 mod erasure;
@@ -9,19 +8,15 @@ mod event_keys;
 mod follower;
 mod group;
 mod health;
-pub mod mirror;
 mod proofs;
 mod publisher;
 mod quarantine;
-pub mod remote;
 mod sequencer;
-pub mod slots;
 pub mod static_mirror;
 pub mod tables;
 #[cfg(test)]
 mod tests;
 mod timekeeper;
-pub mod view;
 mod writer;
 
 use std::sync::Arc;
@@ -36,7 +31,7 @@ pub use self::create::{create, rebuild_guard};
 use self::error::Fatal;
 pub use self::error::{OpenError, WriteError};
 pub use self::follower::catch_up_guard;
-pub use self::group::{APPLICATION_LAG_MILLIS, Placed, Prepared};
+pub use self::group::{Placed, Prepared};
 use self::health::Health;
 pub use self::publisher::{Publisher, SignedCheckpoint};
 use self::sequencer::{Command, Reply, Sequencer};

@@ -9,6 +9,7 @@ use crate::tlog::merkle::TreeHead;
 
 /// A checkpoint such that an event's `index` is below `size` exactly when its `recordedAt` is before `through`.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Cut {
     /// Unix seconds.
     pub through: u64,
@@ -22,6 +23,7 @@ pub struct Cut {
 
 impl Cut {
     /// The cut that `statement` makes at `through`.
+    #[doc(hidden)]
     pub fn of(statement: &Statement, through: u64) -> Self {
         Self { through, size: statement.size, root: statement.root, statement: statement.digest() }
     }

@@ -278,7 +278,7 @@ impl Fork {
     }
 
     /// Names for the sides of this fork, by which other proofs of it are known as such.
-    pub(crate) fn marks(&self) -> Vec<Hash> {
+    pub fn marks(&self) -> Vec<Hash> {
         match &self.proof.entries {
             Some([one, other]) => vec![Hash::of(&[&one.index.to_be_bytes(), &other.index.to_be_bytes()])],
             None => self.trees.iter().map(tree_mark).chain(self.statement_marks()).collect(),
@@ -286,7 +286,7 @@ impl Fork {
     }
 
     /// The marks of the trees that are not accepted, or if all are, of whatever else is in conflict.
-    pub(crate) fn disowned_marks(&self, is_accepted: impl Fn(&TreeHead) -> bool) -> Vec<Hash> {
+    pub fn disowned_marks(&self, is_accepted: impl Fn(&TreeHead) -> bool) -> Vec<Hash> {
         let disowned: Vec<_> = self.trees.iter().filter(|tree| !is_accepted(tree)).map(tree_mark).collect();
         match (&self.proof.entries, disowned.is_empty()) {
             (Some(_), _) => self.marks(),
@@ -318,6 +318,7 @@ impl std::fmt::Display for Fork {
     }
 }
 
+#[doc(hidden)]
 impl From<Fork> for Failure {
     fn from(fork: Fork) -> Self {
         let index = fork.proof.entries.as_ref().map(|[_, second]| second.index);

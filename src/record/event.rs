@@ -13,12 +13,16 @@ use crate::verdict::{Code, Failure};
 pub const MAX_PAYLOAD_BYTES: usize = 1 << 20;
 /// The most bytes that an event's JSON may have, with room for other spellings of the same values.
 pub const MAX_EVENT_BYTES: usize = 8 << 20;
+/// How long after its `occurredAt` an application's event may be recorded. A slow commit adds to
+/// that, and a step of the clock can take from it.
+pub(crate) const APPLICATION_LAG_MILLIS: std::ops::RangeInclusive<i64> = -1000..=60_000;
 /// The length of an event's entry in the log. A digest's is 32.
-pub(crate) const EVENT_ENTRY_BYTES: usize = 64;
+pub const EVENT_ENTRY_BYTES: usize = 64;
 
 /// What an event's hash covers. The fields stand in canonical order.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "camelCase")]
+#[non_exhaustive]
 pub struct Header {
     /// The writer's name for what happened.
     pub event_type: String,
@@ -49,6 +53,7 @@ pub struct Header {
     #[serde(skip_serializing_if = "Option::is_none")]
     pub unsets: Option<String>,
     /// The format version.
+    #[doc(hidden)]
     pub v: V1,
 }
 
@@ -61,6 +66,7 @@ impl Header {
 
 /// The part of an event that can be erased or withheld.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Content {
     /// Keeps a guessable payload from being found by its hash.
     pub salt: Hex<16>,
@@ -81,12 +87,13 @@ impl Content {
 
 /// An event as it is served and exported. Parsing one verifies nothing.
 #[derive(Debug, Clone, PartialEq, Eq)]
+#[non_exhaustive]
 pub struct Event {
     /// The signed fields.
     pub header: Header,
     /// The stated hash of the header.
     pub hash: Hash,
-    /// The signature over [`signed_message`] of that hash.
+    /// The event key's signature of that hash.
     pub signature: Signature,
     /// The salt and payload, unless erased or withheld.
     pub content: Option<Content>,
@@ -164,6 +171,7 @@ impl Event {
     }
 
     /// The 64 bytes that stand for the event in the tree: its slot, then its hash.
+    #[doc(hidden)]
     pub fn entry(&self) -> [u8; 64] {
         let mut entry = [0; 64];
         entry[..32].copy_from_slice(&slot(&self.header.stream, self.header.seq).0);
@@ -172,6 +180,7 @@ impl Event {
     }
 
     /// Checks that the header gives the hash, and that the payload, if here, is the one committed to.
+    #[doc(hidden)]
     pub fn check_hashes(&self) -> Result<(), Failure> {
         Code::EVENT_HASH
             .require(self.header.hash() == self.hash, || "its header was changed: it does not give the event's hash")?;

@@ -6,8 +6,10 @@ pub(crate) mod erasure;
 pub mod event;
 pub mod json;
 pub mod keys;
+#[cfg(feature = "witness")]
 pub(crate) mod quarantine;
 pub mod receipt;
+#[cfg(feature = "server")]
 pub(crate) mod rules;
 pub mod snapshot;
 pub mod statement;

@@ -32,6 +32,7 @@ pub struct Snapshot {
 /// Why a payload is gone.
 #[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "lowercase")]
+#[non_exhaustive]
 pub enum Absence {
     /// The stream records its erasure.
     Erased,

@@ -21,26 +21,29 @@ pub struct StreamNameError(String);
 
 impl StreamName {
     /// The stream of key manifests.
-    pub fn keys() -> Self {
+    pub(crate) fn keys() -> Self {
         Self(KEYS.to_owned())
     }
 
     /// The stream in which the log records the lifting of a quarantine.
+    #[doc(hidden)]
     pub fn incidents() -> Self {
         Self("_incidents".to_owned())
     }
 
     /// Whether this is the stream of key manifests.
-    pub fn is_keys(&self) -> bool {
+    pub(crate) fn is_keys(&self) -> bool {
         self.0 == KEYS
     }
 
     /// Whether only the log itself may write here.
+    #[doc(hidden)]
     pub fn is_reserved(&self) -> bool {
         self.0.starts_with('_')
     }
 
     /// Whether it is of the form `_application:subject`, which only that application of the log may write.
+    #[doc(hidden)]
     pub fn is_of_application(&self) -> bool {
         self.is_reserved() && self.0.contains(':')
     }

@@ -56,6 +56,7 @@ impl NewEvent {
 /// One thing to record.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
 #[serde(untagged)]
+#[non_exhaustive]
 pub enum Submission {
     /// An event.
     Event(Box<NewEvent>),
@@ -119,6 +120,7 @@ struct Fields<'a> {
     digest: Option<String>,
 }
 
+#[doc(hidden)]
 impl Submission {
     /// Reads a submission that must be a digest.
     pub fn parse_digest(text: &str) -> Result<Hash, SubmissionError> {

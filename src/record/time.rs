@@ -51,17 +51,17 @@ pub struct Period {
 
 impl Period {
     /// Whether both ends are open.
-    pub fn is_all_time(&self) -> bool {
+    pub(crate) fn is_all_time(&self) -> bool {
         *self == Self::default()
     }
 
     /// Whether the period starts after `time`.
-    pub fn starts_after(&self, time: Timestamp) -> bool {
+    pub(crate) fn starts_after(&self, time: Timestamp) -> bool {
         self.from.is_some_and(|from| time < from)
     }
 
     /// Whether the period ends before `time`.
-    pub fn ends_before(&self, time: Timestamp) -> bool {
+    pub(crate) fn ends_before(&self, time: Timestamp) -> bool {
         self.to.is_some_and(|to| to < time)
     }
 
@@ -84,7 +84,7 @@ impl fmt::Display for Period {
 
 impl Timestamp {
     /// Reads a time, or a bare date such as `2026-06-15`.
-    pub fn parse_bound(text: &str, bound: Bound) -> Result<Self, TimeError> {
+    pub(crate) fn parse_bound(text: &str, bound: Bound) -> Result<Self, TimeError> {
         let text = text.trim();
         match (text.len() == "2026-06-15".len() && text.parse::<jiff::civil::Date>().is_ok(), bound) {
             (true, Bound::Start) => format!("{text}T00:00:00Z").parse(),
@@ -114,6 +114,7 @@ impl Timestamp {
     }
 
     /// The Unix seconds of the first midnight UTC after this instant.
+    #[doc(hidden)]
     pub fn next_midnight(self) -> u64 {
         (self.seconds() / DAY_SECONDS + 1) * DAY_SECONDS
     }

@@ -7,6 +7,7 @@ use toml_edit::{DocumentMut, value};
 
 use super::settings::{self, Settings};
 use crate::anchor::wallet::Wallet;
+use crate::evidence::read_policy;
 use crate::log::{self, OpenError};
 use crate::record::{Timestamp, json};
 use crate::signer::socket::RemoteSigner;
@@ -201,10 +202,6 @@ impl LogDirectory {
     fn data(&self) -> PathBuf {
         self.inside(DATA)
     }
-}
-
-pub fn read_policy(path: &Path) -> Result<Policy, FileError> {
-    Policy::parse(&files::read_text(path, SMALL_FILE_LIMIT)?).map_err(|error| FileError::new(path, error))
 }
 
 impl From<OpenError> for Failure {

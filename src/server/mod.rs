@@ -1,11 +1,9 @@
-//! The HTTP edges: the log's server with its directory and settings, and the witness's server.
+//! The log's server, with its directory and settings.
 
 pub mod auth;
 mod body;
 mod cluster;
 pub mod directory;
-mod listener;
-pub mod metrics;
 mod openapi;
 mod page;
 mod problem;
@@ -14,7 +12,5 @@ mod role;
 mod routes;
 pub mod service;
 pub mod settings;
-pub mod witness;
 
-pub use listener::{HttpServer, bind};
 pub use routes::admin::{Erased, NewToken, TokenList};

@@ -7,7 +7,7 @@ use super::auth::Tokens;
 use super::body::BodyBudget;
 use super::directory::LogDirectory;
 use super::routes::App;
-use super::settings::{self, Settings};
+use super::settings::Settings;
 use crate::anchor::Rpc;
 use crate::anchor::poster::{Poster, PosterOptions};
 use crate::anchor::wallet::Wallet;
@@ -156,7 +156,7 @@ fn anchoring(
     })?;
     let endpoints = anchor.endpoints().map_err(|problem| Code::USAGE.because(problem))?;
     if endpoints.is_empty() {
-        return Err(missing(&format!("rpc` or `{}", settings::RPC_VARIABLE)));
+        return Err(missing(&format!("rpc` or `{}", crate::anchor::RPC_VARIABLE)));
     }
     let options = PosterOptions {
         contract,

@@ -9,17 +9,17 @@ use alloy::primitives::Address;
 use axum::http::uri::Authority;
 use serde::{Deserialize, Deserializer, de};
 
+use crate::anchor::endpoints_from_environment;
 use crate::record::Timestamp;
 use crate::record::rules::Rules;
 use crate::store::Engine;
 use crate::store::postgres::DatabaseUrl;
 use crate::support::http::Url;
+use crate::support::span::Span;
 use crate::support::text::position;
 
 pub const TEMPLATE: &str = include_str!("../../config/moorlog.toml");
-pub const RPC_VARIABLE: &str = "MOORLOG_RPC";
 pub const DATABASE_VARIABLE: &str = "MOORLOG_POSTGRES_URL";
-const LONGEST_DURATION: Duration = Duration::from_hours(24 * 366 * 100);
 
 #[derive(Debug, Clone, Default, PartialEq, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -231,33 +231,6 @@ impl Anchor {
         Ok(Some(endpoints_from_environment()?)
             .filter(|urls| !urls.is_empty())
             .unwrap_or_else(|| self.rpc.iter().map(|url| url.0.clone()).collect()))
-    }
-}
-
-pub fn endpoints_from_environment() -> Result<Vec<Url>, String> {
-    let urls = std::env::var(RPC_VARIABLE).unwrap_or_default();
-    urls.split_whitespace().map(|url| url.parse().map_err(|error| format!("{RPC_VARIABLE}: {error}"))).collect()
-}
-
-/// A duration with its unit.
-#[derive(Debug, Clone, Copy, PartialEq, Deserialize)]
-#[serde(try_from = "String")]
-pub struct Span(pub Duration);
-
-impl FromStr for Span {
-    type Err = &'static str;
-
-    fn from_str(text: &str) -> Result<Self, Self::Err> {
-        let duration = humantime::parse_duration(text).ok().filter(|duration| *duration <= LONGEST_DURATION);
-        duration.map(Self).ok_or("expected a duration of at most 100 years, with a unit, such as 10ms, 5s, 48h or 7d")
-    }
-}
-
-impl TryFrom<String> for Span {
-    type Error = &'static str;
-
-    fn try_from(text: String) -> Result<Self, Self::Error> {
-        text.parse()
     }
 }
 

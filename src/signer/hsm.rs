@@ -105,6 +105,7 @@ impl Hsm {
         Ok(HsmKey { hsm: self.clone(), handle: find(ObjectClass::PRIVATE_KEY)?, public })
     }
 
+    #[cfg(feature = "server")]
     pub fn destroy(&self, label: &str) -> Result<(), SignerError> {
         let session = self.0.lock();
         Ok(session

@@ -5,10 +5,11 @@ use std::path::{Path, PathBuf};
 
 use super::SignerError;
 use super::hsm::{Hsm, HsmKey, HsmSettings};
-use crate::support::files::{self, Access, At, FileError, SMALL_FILE_LIMIT};
+#[cfg(feature = "server")]
+use crate::support::files::At;
+use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
 use crate::support::random;
 use crate::tlog::checkpoint::Checkpoint;
-use crate::tlog::ed25519::Signature;
 use crate::tlog::key::{KeyType, SignerKey, VerifierKey};
 use crate::tlog::note::SignatureLine;
 
@@ -98,6 +99,7 @@ impl KeyDirectory {
         if keys.is_empty() { Err(invalid("holds no key".into())) } else { Ok(keys) }
     }
 
+    #[cfg(feature = "server")]
     pub fn files(&self) -> Result<Vec<String>, FileError> {
         let names = std::fs::read_dir(&self.path)
             .at(&self.path)?
@@ -105,6 +107,7 @@ impl KeyDirectory {
         names.collect::<std::io::Result<_>>().at(&self.path)
     }
 
+    #[cfg(feature = "server")]
     pub fn destroy(&self, file: &str) -> Result<(), SignerError> {
         let path = self.path.join(file);
         let text = files::read_text(&path, SMALL_FILE_LIMIT)?;
@@ -127,7 +130,8 @@ impl NoteKey {
     }
 
     /// A plain Ed25519 signature.
-    pub fn sign(&self, message: &[u8]) -> Result<Signature, SignerError> {
+    #[cfg(feature = "server")]
+    pub fn sign(&self, message: &[u8]) -> Result<crate::tlog::ed25519::Signature, SignerError> {
         match self {
             Self::Memory(key) => {
                 Ok(key.ed25519().ok_or(SignerError::Refused("this is not an Ed25519 key"))?.sign(message))

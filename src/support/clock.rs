@@ -11,6 +11,7 @@ pub trait Clock: Send + Sync {
     /// Milliseconds since the Unix epoch.
     fn now_millis(&self) -> i64;
 
+    #[cfg(feature = "witness")]
     fn now_seconds(&self) -> u64 {
         u64::try_from(self.now_millis() / 1000).unwrap_or(0)
     }

@@ -21,6 +21,7 @@ pub struct Url {
 /// Text that is not an `http` or `https` URL. It is not repeated, since it may hold a key.
 #[derive(Debug, thiserror::Error)]
 #[error("not a URL; write it like http://127.0.0.1:8440 or https://log.example.com")]
+#[non_exhaustive]
 pub struct UrlError;
 
 impl FromStr for Url {
@@ -49,7 +50,7 @@ impl Url {
     }
 
     /// Blanks the parts of this URL that could be a key, in text from a server that may echo them.
-    pub fn redact(&self, text: &str) -> String {
+    pub(crate) fn redact(&self, text: &str) -> String {
         let parts = self.full.split(['/', '?', '&', '=', ':', '@']);
         let secrets = parts.filter(|part| part.len() >= 6 && !self.shown.contains(part));
         secrets.fold(text.to_owned(), |text, secret| text.replace(secret, "***"))
@@ -133,6 +134,7 @@ impl Endpoint {
     }
 
     /// A body of any length to read, or else the reply that refused it.
+    #[cfg(feature = "server")]
     pub fn download(&self, path: &str) -> Result<Result<impl std::io::Read + use<>, Reply>, HttpError> {
         let response = self.run(self.request(Method::GET, path).body(()))?;
         Ok(if response.status() == 200 {

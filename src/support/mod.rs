@@ -3,7 +3,9 @@
 pub mod clock;
 pub mod files;
 pub mod http;
+pub mod metrics;
 pub mod page;
 pub mod random;
+pub mod span;
 pub mod stop;
 pub mod text;

@@ -14,6 +14,7 @@ impl Stop {
         self.0.1.notify_all();
     }
 
+    #[cfg(feature = "witness")]
     pub fn wait(&self) {
         self.0.1.wait_while(&mut self.0.0.lock(), |requested| !*requested);
     }

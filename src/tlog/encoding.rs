@@ -12,6 +12,7 @@ use crate::support::text::excerpt;
 /// Text that does not follow its format.
 #[derive(Debug, Clone, PartialEq, Eq, thiserror::Error)]
 #[error("line {line}: {problem}")]
+#[non_exhaustive]
 pub struct FormatError {
     /// The line at fault, counted from 1.
     pub line: usize,

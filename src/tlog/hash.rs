@@ -21,16 +21,19 @@ impl Hash {
     }
 
     /// The leaf hash of a log entry.
+    #[doc(hidden)]
     pub fn leaf(entry: &[u8]) -> Self {
         Self::of(&[&[0], entry])
     }
 
     /// The hash of an inner node.
+    #[doc(hidden)]
     pub fn node(left: &Self, right: &Self) -> Self {
         Self::of(&[&[1], &left.0, &right.0])
     }
 
     /// The root of the tree with no entries.
+    #[doc(hidden)]
     pub fn empty_root() -> Self {
         Self::of(&[])
     }

@@ -6,9 +6,9 @@ use crate::record::equivocation::ForkProof;
 use crate::record::json;
 use crate::support::http::{Endpoint, HttpError, Reply, UrlError};
 use crate::tlog::checkpoint::Checkpoint;
-use crate::tlog::note::{MAX_NOTE_BYTES, SignatureLine};
+use crate::tlog::note::MAX_NOTE_BYTES;
 use crate::tlog::policy::Policy;
-use crate::tlog::witness::{AddCheckpoint, origin_hash, parse_size};
+use crate::tlog::witness::{origin_hash, parse_size};
 
 const MAX_REPLY_BYTES: u64 = MAX_NOTE_BYTES as u64;
 
@@ -62,7 +62,8 @@ impl WitnessClient {
     }
 
     /// Gives the checkpoint with the lines that the witness answered, which are not yet verified.
-    pub fn add_checkpoint(&self, request: AddCheckpoint) -> Result<Checkpoint, AskError> {
+    #[cfg(feature = "server")]
+    pub fn add_checkpoint(&self, request: crate::tlog::witness::AddCheckpoint) -> Result<Checkpoint, AskError> {
         let reply = self.endpoint.post(
             "add-checkpoint",
             "text/plain; charset=utf-8",
@@ -70,7 +71,7 @@ impl WitnessClient {
             MAX_REPLY_BYTES,
         )?;
         let mut checkpoint = request.checkpoint;
-        checkpoint.note.signatures.extend(parsed(reply, SignatureLine::parse_all)?);
+        checkpoint.note.signatures.extend(parsed(reply, crate::tlog::note::SignatureLine::parse_all)?);
         Ok(checkpoint)
     }
 

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::Witness;
-use crate::log::remote::{self, Location, RemoteLog};
 use crate::record::equivocation::ForkProof;
+use crate::remote::{self, Location, RemoteLog};
 use crate::support::http::{Endpoint, Url};
 use crate::support::stop::Stop;
 use crate::tlog::checkpoint::Checkpoint;

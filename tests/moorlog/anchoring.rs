@@ -5,7 +5,7 @@ use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use alloy::sol_types::SolCall;
-use moorlog::record::Timestamp;
+use moorlog::Timestamp;
 use serde_json::{Value, json};
 
 use crate::support::anvil::{Anvil, WALLET, WALLET_KEY, quantity, setPosterCall};

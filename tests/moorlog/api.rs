@@ -1,12 +1,12 @@
 //! The log's routes, used as an application would.
 
-use moorlog::client::Client;
-use moorlog::record::json::Canonical;
-use moorlog::record::submission::NewEvent;
-use moorlog::tlog::checkpoint::Checkpoint;
-use moorlog::tlog::merkle::{TreeHead, check_consistency, check_inclusion};
-use moorlog::tlog::proof::TlogProof;
-use moorlog::tlog::{Hash, Hex};
+use moorlog::Canonical;
+use moorlog::Client;
+use moorlog::NewEvent;
+use moorlog::internals::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::merkle::{TreeHead, check_consistency, check_inclusion};
+use moorlog::internals::tlog::proof::TlogProof;
+use moorlog::{Hash, Hex};
 use serde_json::{Value, json};
 
 use crate::support::files::{ndjson, sha256};
@@ -287,8 +287,5 @@ fn the_rust_client_writes_reads_and_exports() {
     assert_eq!((receipt.index, digest.index, receipt.witnessed), (1, 2, true));
     log.verify(&log.save(&digest.reply), "").passes();
     assert_eq!(client.events(&stream).map(Result::unwrap).collect::<Vec<_>>(), [receipt.event.unwrap()]);
-    assert_eq!(
-        client.export(&stream, &moorlog::client::ExportOptions::default(), &log.path("out.zip")).unwrap().events,
-        1
-    );
+    assert_eq!(client.export(&stream, &moorlog::ExportOptions::default(), &log.path("out.zip")).unwrap().events, 1);
 }

@@ -3,8 +3,8 @@
 use std::fs;
 
 use alloy::sol_types::SolCall;
-use moorlog::record::Timestamp;
-use moorlog::tlog::prove::Subtrees;
+use moorlog::Timestamp;
+use moorlog::internals::tlog::prove::Subtrees;
 use serde_json::json;
 
 use crate::anchoring::{Anchored, rpc_error, rpc_result};
@@ -30,7 +30,7 @@ fn the_whole_path_from_a_write_to_the_block_that_it_existed_by() {
     anchored.log.require(&[w1, w2, w3], 2);
     anchored.log.start();
     let (log, with_chain) = (&anchored.log, anchored.with_chain());
-    log.client("append --stream s").feed(include_bytes!("../../src/cli/demo/history.ndjson")).passes();
+    log.client("append --stream s").feed(include_bytes!("../../src/cli/operator/demo/history.ndjson")).passes();
     let (early, reply) = (log.export("s"), log.save(log.write("t", 0).to_string()));
     let digest = log.save(log.http().post("/v1/digests", json!({ "digest": sha256("x") }).to_string()).body);
     log.verify(&early, &with_chain).fails(4, "not_anchored");

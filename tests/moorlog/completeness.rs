@@ -3,7 +3,7 @@
 use std::fs;
 use std::path::Path;
 
-use moorlog::record::Timestamp;
+use moorlog::Timestamp;
 use serde_json::{Value, json};
 
 use crate::anchoring::Anchored;

@@ -4,10 +4,10 @@ use std::convert::Infallible;
 
 use alloy::primitives::{Address, B256, U256, keccak256};
 use alloy::sol_types::{SolCall, SolValue};
-use moorlog::record::Timestamp;
-use moorlog::tlog::Hash;
-use moorlog::tlog::merkle::{TreeHead, check_consistency};
-use moorlog::tlog::prove::Subtrees;
+use moorlog::Hash;
+use moorlog::Timestamp;
+use moorlog::internals::tlog::merkle::{TreeHead, check_consistency};
+use moorlog::internals::tlog::prove::Subtrees;
 
 use crate::support::anvil::{
     Anvil, WALLET, acceptOwnershipCall, anchorCall, anchorOnCall, isConsistentCall, quantity, setPosterCall,

@@ -129,7 +129,7 @@ fn recorded_time_never_goes_back_and_a_leap_ahead_needs_confirming() {
     assert_eq!(refused.header("retry-after"), "1");
     log.http().get("/readyz").is_problem(503, "the clock leapt");
     log.set_clock(0);
-    let seconds = |time: &str| time.parse::<moorlog::record::Timestamp>().unwrap().seconds();
+    let seconds = |time: &str| time.parse::<moorlog::Timestamp>().unwrap().seconds();
     assert!(seconds(&recorded_at(&log)) < seconds(&first) + 3600);
     log.http().get("/readyz").is(200);
 

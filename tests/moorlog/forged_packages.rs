@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::Path;
 
-use moorlog::tlog::key::KeyType;
-use moorlog::tlog::prove::Subtrees;
+use moorlog::internals::tlog::key::KeyType;
+use moorlog::internals::tlog::prove::Subtrees;
 use serde_json::{Value, json};
 
 use crate::support::files::{json_lines, ndjson, recompute_manifest};

@@ -1,7 +1,7 @@
 //! Each kind of fork proof, written as docs/formats.md says, and near misses that must accuse nobody.
 
-use moorlog::tlog::key::KeyType;
-use moorlog::tlog::prove::Subtrees;
+use moorlog::internals::tlog::key::KeyType;
+use moorlog::internals::tlog::prove::Subtrees;
 use serde_json::{Value, json};
 
 use crate::support::files::mutations;

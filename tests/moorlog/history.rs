@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use moorlog::record::Timestamp;
+use moorlog::Timestamp;
 use serde_json::{Value, json};
 
 use crate::support::eventually;

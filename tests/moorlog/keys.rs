@@ -50,9 +50,7 @@ fn keys_change_under_load_and_old_evidence_keeps_verifying() {
         json!({ "id": current, "reason": "leaked" })
     );
 
-    let verifier = moorlog::evidence::Verifier::new(
-        moorlog::tlog::policy::Policy::parse(&crate::support::files::read(log.policy())).unwrap(),
-    );
+    let verifier = moorlog::Verifier::new(moorlog::Policy::parse(&crate::support::files::read(log.policy())).unwrap());
     for reply in &replies {
         verifier.verify_text(&reply.to_string()).unwrap();
     }

@@ -4,8 +4,8 @@ use std::fs;
 use std::path::Path;
 use std::sync::{Arc, Mutex};
 
-use moorlog::tlog::prove::Subtrees;
-use moorlog::tlog::tiles::TileBuilder;
+use moorlog::internals::tlog::prove::Subtrees;
+use moorlog::internals::tlog::tiles::TileBuilder;
 use serde_json::json;
 
 use crate::anchoring::Anchored;

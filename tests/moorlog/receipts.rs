@@ -2,7 +2,7 @@
 
 use std::fs;
 
-use moorlog::tlog::proof::{self, TlogProof};
+use moorlog::internals::tlog::proof::{self, TlogProof};
 use serde_json::{Value, json};
 
 use crate::support::files::{mutations, read, sha256, utf16};

@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use moorlog::tlog::Hash;
-use moorlog::tlog::merkle::{TreeHead, check_inclusion};
+use moorlog::Hash;
+use moorlog::internals::tlog::merkle::{TreeHead, check_inclusion};
 use serde_json::{Value, json};
 
 use crate::history::History;

@@ -4,14 +4,14 @@ use std::fs;
 use std::path::PathBuf;
 
 use base64::Engine;
-use moorlog::record::json::Canonical;
-use moorlog::tlog::checkpoint::Checkpoint;
-use moorlog::tlog::key::{Signed, VerifierKey};
-use moorlog::tlog::merkle::{TreeHead, check_consistency, check_inclusion};
-use moorlog::tlog::policy::Policy;
-use moorlog::tlog::prove::Subtrees;
-use moorlog::tlog::tiles::TileBuilder;
-use moorlog::tlog::{Hash, Hex};
+use moorlog::Canonical;
+use moorlog::Policy;
+use moorlog::internals::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::key::{Signed, VerifierKey};
+use moorlog::internals::tlog::merkle::{TreeHead, check_consistency, check_inclusion};
+use moorlog::internals::tlog::prove::Subtrees;
+use moorlog::internals::tlog::tiles::TileBuilder;
+use moorlog::{Hash, Hex};
 use serde_json::Value;
 
 use crate::contract::Deployed;

@@ -1,11 +1,11 @@
 //! Our witness, against the C2SP protocol, for a log that is not a Moorlog.
 
-use moorlog::tlog::Hash;
-use moorlog::tlog::checkpoint::Checkpoint;
-use moorlog::tlog::key::{KeyType, Signed, SignerKey, VerifierKey};
-use moorlog::tlog::merkle::TreeHead;
-use moorlog::tlog::prove::Subtrees;
-use moorlog::tlog::witness::AddCheckpoint;
+use moorlog::Hash;
+use moorlog::internals::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::key::{KeyType, Signed, SignerKey, VerifierKey};
+use moorlog::internals::tlog::merkle::TreeHead;
+use moorlog::internals::tlog::prove::Subtrees;
+use moorlog::internals::tlog::witness::AddCheckpoint;
 
 use crate::support::files::sha256;
 use crate::support::forge::{Tree, note_key, sign_note};

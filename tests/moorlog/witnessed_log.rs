@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering};
 use std::time::{Duration, Instant};
 
-use moorlog::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::checkpoint::Checkpoint;
 use serde_json::json;
 
 use crate::support::eventually;

@@ -1,5 +1,6 @@
 //! Posts each cut to the contract once, in order, on a thread of its own that no write waits for.
 
+mod posting;
 mod step;
 
 use std::sync::Arc;
@@ -9,8 +10,9 @@ use std::time::{Duration, Instant};
 use alloy::primitives::U256;
 use parking_lot::Mutex;
 
+pub use self::posting::recorded;
 use self::step::Stepper;
-use super::postings::{self, AnchorPage, Progress, Stage, Status};
+use super::postings::{AnchorPage, Progress, Stage, Status};
 use super::rpc::Rpc;
 use super::wallet::Wallet;
 use crate::log::Log;
@@ -135,7 +137,7 @@ fn list(
     for cut in cuts {
         let due = options.filter(|options| cut.through >= options.from.seconds());
         let waiting = || due.map(|options| Progress::waiting(cut, options.contract.to_string()));
-        anchors.extend(postings::recorded(&log.tables, &cut)?.or_else(waiting));
+        anchors.extend(recorded(&log.tables, &cut)?.or_else(waiting));
     }
     Ok((anchors, next_from))
 }

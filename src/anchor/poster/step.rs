@@ -8,10 +8,12 @@ use std::sync::Arc;
 
 use alloy::primitives::Address;
 
+use super::posting::Posting;
 use super::{PosterOptions, Seen};
-use crate::anchor::contract::{Anchor, Contract, anchor_data};
-use crate::anchor::postings::{Posting, Progress, Stage};
+use crate::anchor::contract::{Anchor, Contract};
+use crate::anchor::postings::{Progress, Stage};
 use crate::anchor::rpc::{Block, ChainError, Finality, Rpc};
+use crate::anchor::sending::anchor_data;
 use crate::anchor::wallet::{Call, Wallet};
 use crate::log::Log;
 use crate::record::Timestamp;

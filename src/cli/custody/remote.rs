@@ -6,8 +6,8 @@ use serde::Deserialize;
 use serde::de::DeserializeOwned;
 
 use crate::cli::common::{Quiet, Token};
-use crate::log::remote;
 use crate::record::json::JsonError;
+use crate::remote;
 use crate::support::http::{Endpoint, Reply, Url};
 use crate::verdict::{Code, Failure, Outcome};
 

@@ -64,6 +64,7 @@ impl Account {
         }
     }
 
+    #[cfg(feature = "server")]
     pub fn transfer(&self, id: Hash) -> Option<&Transfer> {
         self.place(id).ok().map(|place| &self.transfers[place])
     }
@@ -72,6 +73,7 @@ impl Account {
         self.open.keys().map(|place| &self.transfers[*place])
     }
 
+    #[cfg(feature = "server")]
     pub fn has_due(&self, now: Timestamp) -> bool {
         self.first_due(now).is_some()
     }

@@ -2,11 +2,11 @@
 
 use super::ExportOptions;
 use crate::evidence::package::{self, PackageWriter, ProofLine};
-use crate::log::remote::RemoteLog;
 use crate::record::erasure::{self, Erasure, Seqs};
 use crate::record::event::Event;
 use crate::record::snapshot::SnapshotBuilder;
 use crate::record::{StreamName, Timestamp, json};
+use crate::remote::RemoteLog;
 use crate::tlog::Hash;
 use crate::tlog::merkle::TreeHead;
 use crate::tlog::sparse::{self, SparseChecker};

@@ -10,9 +10,9 @@ use serde::Serialize;
 use self::events::Copier;
 use super::package::{self, AnchorProof, PackageWriter};
 use crate::anchor::postings::{AnchorPage, Progress, Stage};
-use crate::log::remote::RemoteLog;
 use crate::record::statement::CheckpointRecord;
 use crate::record::{Period, StreamName, json};
+use crate::remote::RemoteLog;
 
 use crate::tlog::merkle::TreeHead;
 use crate::tlog::prove::Subtrees;

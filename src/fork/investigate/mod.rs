@@ -10,10 +10,10 @@ use serde::Serialize;
 
 pub use self::page::page;
 pub use self::side::{Affected, Side, Source};
-use crate::log::view::View;
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
 use crate::record::equivocation::{Fork, Kind};
+use crate::remote::view::View;
 use crate::support::text::excerpt;
 use crate::tlog::Hash;
 use crate::tlog::checkpoint::Checkpoint;

@@ -3,8 +3,8 @@
 use std::ops::Range;
 
 use super::Side;
-use crate::log::view::View;
 use crate::record::equivocation::Prefix;
+use crate::remote::view::View;
 use crate::tlog::policy::Policy;
 use crate::tlog::prove::Subtrees;
 

@@ -2,11 +2,11 @@
 
 use serde::Serialize;
 
-use crate::log::remote::{Location, RemoteLog};
-use crate::log::view::View;
 use crate::record::equivocation::Prefix;
 use crate::record::event::Event;
 use crate::record::{StreamName, Timestamp};
+use crate::remote::view::View;
+use crate::remote::{Location, RemoteLog};
 use crate::support::text::shortened;
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::merkle::{TreeHead, check_inclusion};

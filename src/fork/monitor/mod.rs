@@ -7,12 +7,12 @@ use std::path::Path;
 use std::time::Duration;
 
 use self::state::State;
-use crate::log::remote::{Location, RemoteLog};
-use crate::log::slots::Slots;
-use crate::log::view::View;
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
 use crate::record::equivocation::ForkProof;
+use crate::remote::slots::Slots;
+use crate::remote::view::View;
+use crate::remote::{Location, RemoteLog};
 use crate::support::text::{counted, excerpt};
 use crate::tlog::key::Signed;
 use crate::tlog::policy::Policy;

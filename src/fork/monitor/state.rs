@@ -12,11 +12,11 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
-use crate::log::mirror::Mirror;
-use crate::log::view::View;
 use crate::record::equivocation::{ForkProof, MAX_PROOF_BYTES};
 use crate::record::statement::CheckpointRecord;
 use crate::record::{V1, json};
+use crate::remote::mirror::Mirror;
+use crate::remote::view::View;
 use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::policy::Policy;

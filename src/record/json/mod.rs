@@ -76,6 +76,7 @@ impl Canonical {
     }
 
     /// For stored text that has just been shown to give the hash of a canonical payload.
+    #[cfg(feature = "server")]
     pub(crate) fn as_hashed(text: &str) -> Self {
         Self(text.to_owned())
     }

@@ -16,10 +16,11 @@ use hyper_util::service::TowerToHyperService;
 use tokio::sync::watch;
 
 use crate::log::WriteError;
-use crate::server::metrics::Metrics;
 use crate::server::problem::{Problem, blocking};
-use crate::server::routes::{App, plain};
+use crate::server::routes::App;
+use crate::serving::reply::plain;
 use crate::store::postgres::Holder;
+use crate::support::metrics::Metrics;
 
 /// Marks a request that was passed on, so that it is never passed on again.
 const FORWARDED: &str = "moorlog-forwarded";

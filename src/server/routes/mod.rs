@@ -15,8 +15,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use axum::Router;
-use axum::http::{HeaderValue, StatusCode, header};
-use axum::response::{IntoResponse, Response};
+use axum::http::StatusCode;
+use axum::response::Response;
 use axum::routing::{get, post};
 
 use super::auth::Tokens;
@@ -28,6 +28,7 @@ use crate::log::static_mirror::StaticMirror;
 use crate::log::{Log, SignedCheckpoint};
 use crate::record::Timestamp;
 use crate::record::rules::Rules;
+use crate::serving::reply::{fresh, plain};
 use crate::support::clock::Clock;
 
 const MAX_PAGE: usize = 1000;
@@ -111,19 +112,6 @@ pub fn router(app: Arc<App>) -> Router {
 
 fn json(body: String) -> Response {
     fresh("application/json", body)
-}
-
-pub(super) fn plain(body: String) -> Response {
-    fresh("text/plain; charset=utf-8", body)
-}
-
-fn fresh(content_type: &'static str, body: String) -> Response {
-    let headers = [
-        (header::CONTENT_TYPE, content_type),
-        (header::CACHE_CONTROL, "no-store"),
-        (header::X_CONTENT_TYPE_OPTIONS, "nosniff"),
-    ];
-    (headers.map(|(name, value)| (name, HeaderValue::from_static(value))), body).into_response()
 }
 
 /// A larger limit is lowered, since every page says where the next one starts.

@@ -5,9 +5,9 @@ use axum::response::Response;
 
 use super::{App, Shared, plain};
 use crate::anchor::postings::{Stage, Status};
-use crate::server::metrics::Metrics;
 use crate::server::openapi::Refusals;
 use crate::server::problem::{Problem, blocking};
+use crate::support::metrics::Metrics;
 
 /// Whether the process answers.
 #[utoipa::path(get, path = "/healthz", responses((status = 200, description = "It does", body = String, content_type = "text/plain")))]

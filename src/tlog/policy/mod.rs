@@ -139,6 +139,7 @@ impl VerifiedCheckpoint {
     }
 }
 
+#[doc(hidden)]
 impl Policy {
     /// The same policy without comments and URLs, which may hold secrets.
     pub fn public_text(&self) -> &str {
@@ -155,7 +156,8 @@ impl Policy {
         self.logs.iter().filter(move |key| key.name() == origin)
     }
 
-    pub(crate) fn lists_log(&self, key: &VerifierKey) -> bool {
+    /// Whether this key is one of its log's.
+    pub fn lists_log(&self, key: &VerifierKey) -> bool {
         self.log_keys(key.name()).any(|listed| listed.public_bytes() == key.public_bytes())
     }
 

@@ -1,6 +1,6 @@
 //! An operator who holds every key of the log, and none of the account's, logs an honest trail with one change.
 
-use moorlog::record::Timestamp;
+use moorlog::Timestamp;
 use serde_json::json;
 
 use super::*;

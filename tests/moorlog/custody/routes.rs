@@ -1,6 +1,6 @@
 //! The routes, called with commands built from the formulas in docs/custody.md.
 
-use moorlog::tlog::ed25519::SecretKey;
+use moorlog::internals::tlog::ed25519::SecretKey;
 use serde_json::json;
 
 use super::*;

@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 use std::fs;
 use std::path::Path;
 
-use moorlog::tlog::Hash;
-use moorlog::tlog::prove::Subtrees;
+use moorlog::Hash;
+use moorlog::internals::tlog::prove::Subtrees;
 use serde_json::{Value, json};
 
 use crate::support::files::{ndjson, sha256};

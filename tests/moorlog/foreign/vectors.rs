@@ -2,8 +2,8 @@
 
 use std::fs;
 
-use moorlog::tlog::Hex;
-use moorlog::tlog::ed25519::PublicKey;
+use moorlog::Hex;
+use moorlog::internals::tlog::ed25519::PublicKey;
 use serde_json::{Value, json};
 
 use super::chio_export::without;

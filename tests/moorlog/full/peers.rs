@@ -5,7 +5,7 @@ use std::net::TcpListener;
 use std::path::Path;
 use std::process::{Command, Output, Stdio};
 
-use moorlog::tlog::key::{KeyType, VerifierKey};
+use moorlog::internals::tlog::key::{KeyType, VerifierKey};
 use serde_json::json;
 
 use crate::support::eventually;

@@ -6,12 +6,12 @@ use std::convert::Infallible;
 use std::fs;
 use std::path::Path;
 
-use moorlog::tlog::checkpoint::Checkpoint;
-use moorlog::tlog::ed25519::SecretKey;
-use moorlog::tlog::key::{KeyType, SignerKey};
-use moorlog::tlog::merkle::TreeHead;
-use moorlog::tlog::prove::Subtrees;
-use moorlog::tlog::{Hash, sparse};
+use moorlog::internals::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::ed25519::SecretKey;
+use moorlog::internals::tlog::key::{KeyType, SignerKey};
+use moorlog::internals::tlog::merkle::TreeHead;
+use moorlog::internals::tlog::prove::Subtrees;
+use moorlog::internals::tlog::{Hash, sparse};
 use serde_json::{Value, json};
 
 use super::files::{ndjson, recompute_manifest, sha256};
@@ -32,7 +32,7 @@ pub fn event_key(name: &str) -> SecretKey {
 
 /// A time this many seconds into the forged history.
 pub fn time(seconds: u64) -> String {
-    moorlog::record::Timestamp::from_seconds(1_781_541_720 + seconds).to_string()
+    moorlog::Timestamp::from_seconds(1_781_541_720 + seconds).to_string()
 }
 
 pub fn listed_key(name: &str, from: u64) -> Value {

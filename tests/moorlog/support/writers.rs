@@ -2,11 +2,11 @@
 
 use std::thread::JoinHandle;
 
-use moorlog::evidence::Verifier;
-use moorlog::tlog::Hash;
-use moorlog::tlog::checkpoint::Checkpoint;
-use moorlog::tlog::merkle::check_consistency;
-use moorlog::tlog::policy::Policy;
+use moorlog::Hash;
+use moorlog::Policy;
+use moorlog::Verifier;
+use moorlog::internals::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::merkle::check_consistency;
 use serde_json::{Value, json};
 
 use super::files::{read, sha256};

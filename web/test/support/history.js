@@ -14,7 +14,7 @@ const KEYS = {
 /** A witnessed and anchored log that has recorded the demo's twelve events over some days, up to now. */
 export async function agentHistory(days) {
   const log = await TestLog.running({ witnesses: ["auditor", "regulator"], anchored: true, daysAgo: days });
-  const lines = readFileSync(join(WEB, "../src/cli/demo/history.ndjson"), "utf8").trim().split("\n");
+  const lines = readFileSync(join(WEB, "../src/cli/operator/demo/history.ndjson"), "utf8").trim().split("\n");
   for (let day = 0; day < days; day++) {
     for (const line of lines.filter((_, at) => Math.floor((at * days) / lines.length) === day)) {
       const event = JSON.parse(line);

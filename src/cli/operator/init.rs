@@ -2,8 +2,8 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::common::Hsm;
-use super::output::Output;
+use crate::cli::hsm::Hsm;
+use crate::cli::output::Output;
 use crate::record::Timestamp;
 use crate::server::directory::LogDirectory;
 use crate::store::Engine;

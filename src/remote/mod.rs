@@ -1,4 +1,10 @@
-//! Reading somebody's log, by URL or from a directory of tiles. Nothing read here is authenticated.
+//! Reading somebody's log, by URL or from a directory of tiles. [`RemoteLog`] authenticates nothing:
+//! the modules below check what it reads.
+
+pub mod audit;
+pub mod mirror;
+pub mod slots;
+pub mod view;
 
 use std::fmt;
 use std::ops::Range;
@@ -31,6 +37,7 @@ const CACHED_TILES: usize = 256;
 
 /// Where a log can be read.
 #[derive(Clone, Debug)]
+#[non_exhaustive]
 pub enum Location {
     /// A server.
     Url(Url),

@@ -4,10 +4,10 @@ use std::path::{Path, PathBuf};
 use std::process::{Command, Stdio};
 use std::time::Duration;
 
+use crate::anchor::RPC_VARIABLE;
 use crate::anchor::wallet::KEY_VARIABLE;
 use crate::cli::common::TOKEN_VARIABLE;
 use crate::cli::output::say;
-use crate::server::settings::RPC_VARIABLE;
 use crate::support::files::At;
 use crate::support::stop::Stop;
 use crate::verdict::{Code, Failure};

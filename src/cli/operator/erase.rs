@@ -1,8 +1,8 @@
 use clap::ArgGroup;
 use serde_json::json;
 
-use super::common::{Server, start_time};
-use super::output::Output;
+use crate::cli::common::{Server, start_time};
+use crate::cli::output::Output;
 use crate::record::{StreamName, Timestamp};
 use crate::server::Erased;
 use crate::support::text::counted;

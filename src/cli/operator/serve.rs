@@ -1,13 +1,12 @@
 use std::net::SocketAddr;
 use std::path::PathBuf;
 
-use serde_json::json;
-
-use super::output::Output;
-use super::signals::stop_on_signal;
-use crate::server::bind;
+use crate::cli::listening::{announce, listen_address};
+use crate::cli::output::Output;
+use crate::cli::signals::stop_on_signal;
 use crate::server::directory::LogDirectory;
 use crate::server::service::Service;
+use crate::serving::bind;
 use crate::support::clock;
 use crate::verdict::Failure;
 
@@ -44,15 +43,4 @@ impl Serve {
         drop(service);
         Ok(())
     }
-}
-
-pub fn announce(output: Output, name: &str, address: SocketAddr) {
-    let url = format!("http://{address}");
-    output.success(json!({ "url": url }), format!("{name} is listening on {url}"));
-}
-
-pub fn listen_address(text: &str) -> Result<SocketAddr, &'static str> {
-    text.replacen("localhost:", "127.0.0.1:", 1)
-        .parse()
-        .map_err(|_| "expected an address and a port, such as 127.0.0.1:8440")
 }

@@ -1,6 +1,6 @@
 //! Replaying a whole log: every entry, every tile, and every link of the checkpoint chain.
 
-use super::remote::RemoteLog;
+use super::RemoteLog;
 use super::slots::Slots;
 use super::view::View;
 use crate::record::event::is_first_manifest;

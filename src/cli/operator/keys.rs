@@ -1,7 +1,7 @@
 use serde_json::json;
 
-use super::common::Server;
-use super::output::Output;
+use crate::cli::common::Server;
+use crate::cli::output::Output;
 use crate::record::keys::{EventKey, KeyManifest};
 use crate::support::text::printable;
 use crate::verdict::Failure;

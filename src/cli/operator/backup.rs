@@ -6,12 +6,12 @@ use std::time::Duration;
 use clap::ArgGroup;
 use serde_json::json;
 
-use super::common::{Quiet, Token};
-use super::output::Output;
+use crate::cli::common::{Quiet, Token};
+use crate::cli::output::Output;
 use crate::log::backup;
-use crate::log::remote::refusal;
 use crate::log::tables::Tables;
 use crate::record::statement::Statement;
+use crate::remote::refusal;
 use crate::server::directory::LogDirectory;
 use crate::support::files::{self, At};
 use crate::support::http::{Endpoint, Url};

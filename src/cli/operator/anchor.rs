@@ -5,17 +5,19 @@ use std::time::{Duration, Instant};
 use alloy::primitives::Address;
 use serde_json::json;
 
-use super::common::{Quiet, Server};
-use super::output::{Output, progress};
+use crate::anchor::RPC_VARIABLE;
 use crate::anchor::Rpc;
 use crate::anchor::deploy::{Deployment, deploy};
-use crate::anchor::postings::{Progress, Stage, Status};
+use crate::anchor::postings::{AnchorPage, Progress, Stage, Status};
+use crate::cli::common::{Quiet, Server};
+use crate::cli::output::{Output, progress};
 use crate::client::Client;
 use crate::record::Timestamp;
+use crate::record::cut::Cut;
 use crate::server::directory::LogDirectory;
-use crate::server::settings::{RPC_VARIABLE, Span};
 use crate::support::clock;
 use crate::support::http::Url;
+use crate::support::span::Span;
 use crate::support::text::{counted, printable};
 use crate::verdict::{Code, Failure};
 
@@ -70,10 +72,9 @@ impl Anchor {
                 Ok(())
             }
             Self::Status { server } => {
-                let status =
-                    server.client()?.anchor(u64::MAX)?.status.ok_or_else(|| {
-                        Code::REFUSED.because("this log has no contract; see `moorlog anchor deploy`")
-                    })?;
+                let status = first_from(&server.client()?, u64::MAX)?
+                    .status
+                    .ok_or_else(|| Code::REFUSED.because("this log has no contract; see `moorlog anchor deploy`"))?;
                 let Some(problem) = &status.problem else {
                     output.success(&status, report(&status));
                     return Ok(());
@@ -127,10 +128,11 @@ impl Deploy {
 }
 
 fn anchor_now(client: &Client, timeout: Duration) -> Result<Progress, Failure> {
-    let (cut, start, mut shown) = (client.cut()?, Instant::now(), String::new());
+    // Not retried, since each call pays for an anchor.
+    let (cut, start, mut shown) = (client.command::<Cut>("v1/anchors", &())?, Instant::now(), String::new());
     loop {
         // The log may be restarting, and its poster carries on afterwards.
-        let state = match client.anchor(cut.through) {
+        let state = match first_from(client, cut.through) {
             Ok(page) => match page.anchors.into_iter().find(|anchor| anchor.cut == cut) {
                 Some(anchor) if anchor.stage == Stage::Final => return Ok(anchor),
                 anchor => {
@@ -150,6 +152,11 @@ fn anchor_now(client: &Client, timeout: Duration) -> Result<Progress, Failure> {
         }
         std::thread::sleep(POLL);
     }
+}
+
+/// The first anchor at or after `through`, and the poster's status.
+fn first_from(client: &Client, through: u64) -> Result<AnchorPage, Failure> {
+    client.query(&format!("v1/anchors?from={through}&limit=1"))
 }
 
 fn describe(anchor: &Progress) -> String {

@@ -9,13 +9,13 @@ use axum::response::{IntoResponse, Response};
 use axum::routing::{get, post};
 use axum::{Json, Router};
 
-use super::body;
-use super::problem::{Problem, blocking};
-use super::routes::plain;
+use super::{Refusal, Witness};
 use crate::record::equivocation::{ForkProof, MAX_PROOF_BYTES};
+use crate::serving::body;
+use crate::serving::problem::{Problem, blocking};
+use crate::serving::reply::plain;
 use crate::tlog::Hash;
 use crate::tlog::witness::{AddCheckpoint, SIZE_CONTENT_TYPE};
-use crate::witness::{Refusal, Witness};
 
 /// Room for a proof and the sixteen post-quantum signatures that a note must be allowed.
 const MAX_REQUEST_BYTES: usize = 128 << 10;

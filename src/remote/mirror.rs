@@ -2,7 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
-use super::remote::{Location, RemoteLog};
+use super::{Location, RemoteLog};
 use crate::support::files::{self, FileError};
 use crate::tlog::frontier::Frontier;
 use crate::tlog::merkle::TreeHead;

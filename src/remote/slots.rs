@@ -2,7 +2,7 @@
 
 use std::collections::HashMap;
 
-use super::remote::RemoteLog;
+use super::RemoteLog;
 use crate::record::equivocation::{Fork, ProvenEntry, SignedHead};
 use crate::tlog::Hex;
 use crate::tlog::key::VerifierKey;

@@ -3,8 +3,8 @@ use std::sync::Arc;
 
 use serde_json::json;
 
-use super::output::Output;
-use super::signals::stop_on_signal;
+use crate::cli::output::Output;
+use crate::cli::signals::stop_on_signal;
 use crate::server::directory::{GUARD, KEYS};
 use crate::signer::{LocalSigner, socket};
 use crate::verdict::Failure;

@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use serde_json::json;
 
-use super::output::Output;
+use crate::cli::output::Output;
 use crate::log::rebuild_guard;
 use crate::log::tables::Tables;
 use crate::server::directory::{GUARD, KEYS, LogDirectory};

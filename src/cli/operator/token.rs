@@ -1,5 +1,5 @@
-use super::common::Server;
-use super::output::{Output, progress};
+use crate::cli::common::Server;
+use crate::cli::output::{Output, progress};
 use crate::record::json;
 use crate::server::auth::{Grant, Scope, TokenRecord};
 use crate::server::{NewToken, TokenList};

@@ -1,6 +1,6 @@
 //! One checkpoint that a log signed, as somebody was shown it, and how two of them compare.
 
-use super::remote::RemoteLog;
+use super::RemoteLog;
 use crate::record::equivocation::{Fork, Prefix, SignedHead};
 use crate::record::statement::CheckpointRecord;
 use crate::tlog::checkpoint::Checkpoint;

@@ -1,0 +1,52 @@
+//! The commands of a log's operator, which the feature `server` brings.
+
+mod anchor;
+mod backup;
+mod demo;
+mod erase;
+mod guard;
+mod init;
+mod keys;
+mod serve;
+mod signer;
+mod token;
+
+use super::output::Output;
+use crate::verdict::Failure;
+
+#[derive(clap::Subcommand)]
+pub enum Operator {
+    Demo(demo::Demo),
+    Init(init::Init),
+    Serve(serve::Serve),
+    Erase(erase::Erase),
+    Backup(backup::Backup),
+    Restore(backup::Restore),
+    #[command(subcommand)]
+    Anchor(anchor::Anchor),
+    #[command(subcommand)]
+    Keys(keys::Keys),
+    #[command(subcommand)]
+    Token(token::Token),
+    Signer(signer::Signer),
+    #[command(subcommand)]
+    Guard(guard::Guard),
+}
+
+impl Operator {
+    pub fn run(self, output: Output) -> Result<(), Failure> {
+        match self {
+            Self::Demo(command) => command.run(),
+            Self::Init(command) => command.run(output),
+            Self::Serve(command) => command.run(output),
+            Self::Erase(command) => command.run(output),
+            Self::Backup(command) => command.run(output),
+            Self::Restore(command) => command.run(output),
+            Self::Anchor(command) => command.run(output),
+            Self::Keys(command) => command.run(output),
+            Self::Token(command) => command.run(output),
+            Self::Signer(command) => command.run(output),
+            Self::Guard(command) => command.run(output),
+        }
+    }
+}
