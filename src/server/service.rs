@@ -2,8 +2,9 @@
 
 use std::net::{SocketAddr, TcpListener};
 use std::sync::Arc;
+use std::time::Instant;
 
-use super::cluster::Member;
+use super::cluster::{Member, Start};
 use super::directory::LogDirectory;
 use super::recall::recall;
 use super::role::Setup;
@@ -33,6 +34,7 @@ impl Service {
         let setup = Setup::for_writing(directory, clock)?;
         let (store, signer) = (directory.store(&setup.settings)?, directory.signer(&setup.settings)?);
         let origin = signer.log_key().name().to_owned();
+        let start = Start { accept_clock, asked_witnesses: Instant::now() };
         recall(&Tables::open(store.reader(), signer.log_key())?, &origin, &setup.policy, &setup.settings)?;
         match store {
             Opened::Own(store) => {
@@ -41,7 +43,7 @@ impl Service {
             }
             Opened::Shared(database) => {
                 let address = advertised(&setup, &listener)?;
-                let (member, router) = Member::join(setup, database, signer, address, accept_clock)?;
+                let (member, router) = Member::join(setup, database, signer, address, start)?;
                 Self::serve(origin, listener, router, Box::new(member))
             }
         }

@@ -17,10 +17,11 @@ use tokio::sync::watch;
 
 use crate::log::WriteError;
 use crate::server::problem::{Problem, blocking};
-use crate::server::routes::App;
+use crate::server::routes::{App, status};
 use crate::serving::reply::plain;
 use crate::store::postgres::Holder;
 use crate::support::metrics::Metrics;
+use crate::tlog::tiles::{Level, TileId};
 
 /// Marks a request that was passed on, so that it is never passed on again.
 const FORWARDED: &str = "moorlog-forwarded";
@@ -34,6 +35,8 @@ const LEADERS_OWN: [&str; 7] = [
     "/v1/tokens",
     "/v1/witnesses",
 ];
+/// Pages that are part of the program.
+const BUILT_IN: [&str; 3] = ["/", "/openapi.json", "/verifier.html"];
 
 #[derive(Clone)]
 pub enum Route {
@@ -72,8 +75,13 @@ async fn dispatch(State(mut gateway): State<Gateway>, request: Request) -> Resul
     let is_read =
         [Method::GET, Method::HEAD].contains(request.method()) && !LEADERS_OWN.iter().any(|own| path.starts_with(own));
     let router = match route {
-        _ if path == "/healthz" => return Ok(plain("ok\n".into())),
+        _ if path == "/healthz" => return Ok(status::alive().await),
         Route::Here { router, until } if Instant::now() < until => router,
+        Route::Elsewhere { router, app, .. }
+            if is_read && is_settled(path, app.log.publisher.latest().statement.size, app.public_entries) =>
+        {
+            router
+        }
         Route::Elsewhere { router, app, .. } if is_read => {
             let headers = request.headers().clone();
             blocking(move || {
@@ -86,13 +94,22 @@ async fn dispatch(State(mut gateway): State<Gateway>, request: Request) -> Resul
         Route::Elsewhere { leader, .. } => return gateway.forward(request, &leader).await,
         _ if path == "/metrics" => {
             let mut metrics = Metrics::default();
-            metrics.gauge("ready", "1 while the log takes writes.", 0);
+            status::ready_gauge(&mut metrics, false);
             return Ok(plain(metrics.into_text()));
         }
         Route::Here { .. } => return Err(stopped("this server's lease has run out")),
         Route::Nowhere(cause) => return Err(stopped(&cause)),
     };
     Ok(TowerToHyperService::new(router).call(request).await.into_response())
+}
+
+/// Whether a follower that has seen `size` entries answers this read the same, whatever was written or revoked since.
+fn is_settled(path: &str, size: u64, public_entries: bool) -> bool {
+    let is_public_and_reached = |id: TileId| {
+        (public_entries || id.level != Level::Entries)
+            && TileId::in_tree(id.level, id.index, size).is_some_and(|widest| widest.width >= id.width)
+    };
+    BUILT_IN.contains(&path) || path.strip_prefix('/').and_then(TileId::from_path).is_some_and(is_public_and_reached)
 }
 
 impl Gateway {
@@ -118,4 +135,20 @@ impl Gateway {
 
 fn stopped(cause: &str) -> Problem {
     WriteError::Stopped(cause.into()).into()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::is_settled;
+
+    #[test]
+    fn only_built_in_pages_and_public_tiles_that_were_reached_skip_catching_up() {
+        for path in ["/", "/verifier.html", "/tile/0/000", "/tile/0/001.p/44", "/tile/1/000.p/1"] {
+            assert!(is_settled(path, 300, false), "{path}");
+        }
+        for path in ["/checkpoint", "/v1/streams", "/tile/0/001", "/tile/0/001.p/45", "/tile/entries/000"] {
+            assert!(!is_settled(path, 300, false), "{path}");
+        }
+        assert!(is_settled("/tile/entries/000", 300, true));
+    }
 }

@@ -32,6 +32,14 @@ pub struct Member {
     thread: Option<JoinHandle<()>>,
 }
 
+/// What holds for a server's first step alone.
+#[derive(Clone, Copy)]
+pub struct Start {
+    pub accept_clock: bool,
+    /// When it began the comparison of the store with the witnesses, which passed.
+    pub asked_witnesses: Instant,
+}
+
 struct Candidate {
     setup: Setup,
     database: Postgres,
@@ -49,11 +57,11 @@ impl Member {
         database: Postgres,
         signer: Arc<dyn Signer>,
         address: String,
-        accept_clock: bool,
+        start: Start,
     ) -> Result<(Self, Router), Failure> {
         let (route, routes) = watch::channel(Route::Nowhere("it is starting".into()));
         let mut candidate = Candidate { setup, database, signer, address, route, leading: None, following: None };
-        candidate.step(accept_clock)?;
+        candidate.step(Some(start))?;
         let stop = Stop::default();
         let thread = std::thread::spawn({
             let stop = stop.clone();
@@ -74,7 +82,7 @@ impl Candidate {
     fn run(mut self, stop: &Stop) {
         let (mut pause, mut last_problem) = (TICK, None);
         while !stop.sleep(pause) {
-            let problem = self.step(false).err().map(|failure| failure.message);
+            let problem = self.step(None).err().map(|failure| failure.message);
             if let Some(problem) = &problem {
                 if last_problem.as_ref() != Some(problem) {
                     tracing::error!("this server is out of service: {problem}");
@@ -87,11 +95,11 @@ impl Candidate {
         self.step_down();
     }
 
-    fn step(&mut self, accept_clock: bool) -> Result<(), Failure> {
+    fn step(&mut self, start: Option<Start>) -> Result<(), Failure> {
         if self.leading.is_none() {
             match self.database.claim(&self.address)? {
                 Claim::Held(holder) => return self.follow(holder),
-                Claim::Won(lease) => self.lead(lease, accept_clock)?,
+                Claim::Won(lease) => self.lead(lease, start)?,
             }
         }
         if let Some((sequencing, lease)) = &self.leading {
@@ -107,13 +115,17 @@ impl Candidate {
         Ok(())
     }
 
-    fn lead(&mut self, lease: Arc<Lease>, accept_clock: bool) -> Result<(), Failure> {
+    fn lead(&mut self, lease: Arc<Lease>, start: Option<Start>) -> Result<(), Failure> {
         let key = self.signer.log_key();
         let tables = Tables::open(lease.clone(), key)?;
         catch_up_guard(&tables, &*self.signer)?;
         // This server's guard can be a moment old, and the database may have gone back.
-        compare_with_witnesses(&tables, key.name(), &self.setup.policy, WITNESS_TIMEOUT)
-            .map_err(|error| Code::UNREADABLE.because(error))?;
+        // The answers from its start serve only if they are as fresh as new ones would be.
+        if start.is_none_or(|start| start.asked_witnesses.elapsed() > WITNESS_TIMEOUT) {
+            compare_with_witnesses(&tables, key.name(), &self.setup.policy, WITNESS_TIMEOUT)
+                .map_err(|error| Code::UNREADABLE.because(error))?;
+        }
+        let accept_clock = start.is_some_and(|start| start.accept_clock);
         self.leading = Some((self.setup.sequence(lease.clone(), self.signer.clone(), accept_clock)?, lease));
         self.following = None;
         tracing::info!("this server now sequences the log");

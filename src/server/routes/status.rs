@@ -35,9 +35,14 @@ pub async fn metrics(State(app): Shared) -> Result<Response, Problem> {
     .await
 }
 
+/// The one gauge that a server out of service still gives.
+pub fn ready_gauge(metrics: &mut Metrics, is_ready: bool) {
+    metrics.gauge("ready", "1 while the log takes writes.", u8::from(is_ready));
+}
+
 fn log_metrics(app: &App, metrics: &mut Metrics) {
     let (latest, published) = (app.log.publisher.latest(), app.log.publisher.published());
-    metrics.gauge("ready", "1 while the log takes writes.", u8::from(app.log.trouble().is_none()));
+    ready_gauge(metrics, app.log.trouble().is_none());
     metrics.gauge("quarantined", "1 while a proven fork stops the log.", u8::from(app.log.quarantine().is_some()));
     metrics.gauge("sequencing", "1 on the server that orders the writes.", u8::from(app.log.is_sequencing()));
     if let Some(mirror) = &app.mirror {
