@@ -2,7 +2,7 @@ CARGO ?= cargo
 PEERS := $(abspath $(or $(CARGO_TARGET_DIR),target))/peers
 TOOLS := anvil/node_modules/.bin
 
-.PHONY: run test test-full test-rocksdb test-long bench lint contract
+.PHONY: run test test-full test-install test-rocksdb test-long bench lint contract
 
 ## Start the demo: a log, three witnesses and a local chain.
 run: anvil/node_modules/.has-anvil
@@ -22,6 +22,10 @@ test-full:
 	MOORLOG_PEERS=$(PEERS) $(CARGO) test --locked --lib --test moorlog -- --ignored --skip vectors::
 	$(MAKE) -C web test-full
 
+## Install from a package and from git, and use the result outside the checkout.
+test-install:
+	CARGO='$(CARGO)' tests/install.sh
+
 ## The store's own tests again, on RocksDB.
 test-rocksdb: anvil/node_modules/.has-anvil
 	$(CARGO) clippy --locked --all-targets --features rocksdb -- -D warnings
@@ -40,12 +44,13 @@ lint: anvil/build/compile.js
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	$(CARGO) clippy --locked --all-targets --no-default-features -- -D warnings
 	$(CARGO) clippy --locked --all-targets --no-default-features --features witness -- -D warnings
+	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps
 	cd anvil && node_modules/.bin/biome ci
 	$(TOOLS)/solhint --disc --noPoster --max-warnings 0 --config contracts/.solhint.json 'contracts/*.sol'
 	node anvil/build/compile.js --check
 	cd tests/peers && test -z "$$(gofmt -l .)" && go vet ./...
 	$(MAKE) -C web lint
-	shellcheck .ci/run
+	shellcheck .ci/run tests/install.sh
 
 ## Compile the contract again, after changing its source.
 contract: anvil/build/compile.js

@@ -22,9 +22,15 @@ use crate::verdict::{Code, Failure};
 
 /// Prove a fork, report it, and lift the quarantine that follows
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Examples:\n  moorlog fork investigate https://log.example.com evidence.zip --policy policy.txt --out incident\n  moorlog fork report incident/proof.json --policy policy.txt --log https://log.example.com"
+)]
 pub enum Fork {
     Investigate(Box<Investigate>),
     /// Send a fork proof to the log and its witnesses, which puts the log under quarantine
+    #[command(
+        after_help = "Example:\n  moorlog fork report incident/proof.json --policy policy.txt --log https://log.example.com"
+    )]
     Report {
         /// The fork proof
         proof: PathBuf,
@@ -36,6 +42,9 @@ pub enum Fork {
         log: Vec<Url>,
     },
     /// Let a log under quarantine take writes again, and record why in its stream _incidents
+    #[command(
+        after_help = "Example:\n  moorlog fork lift --log http://127.0.0.1:8440 --reason 'a stale replica signed; it is retired'"
+    )]
     Lift {
         #[command(flatten)]
         server: Server,

@@ -3,6 +3,7 @@
 mod append;
 mod audit;
 mod common;
+mod completions;
 mod custody;
 mod event_file;
 mod export;
@@ -21,6 +22,8 @@ mod questions;
 mod report;
 mod signals;
 mod snapshot;
+#[cfg(all(test, feature = "server"))]
+mod tests;
 mod verify;
 #[cfg(feature = "witness")]
 mod witness;
@@ -41,7 +44,10 @@ Exit status:
   3  a fork is proven
   4  a requested check could not be finished
 
-Start with `moorlog demo`, or `moorlog init mylog --origin example.com/audit`.";
+Examples:
+  moorlog demo
+  moorlog init mylog --origin example.com/audit
+  moorlog verify evidence.zip --policy policy.txt";
 
 /// A tamper-evident audit log.
 #[derive(Parser)]
@@ -74,6 +80,8 @@ enum Command {
     Fork(fork::Fork),
     #[command(subcommand)]
     Custody(custody::Custody),
+    #[command(display_order = 200)]
+    Completions(completions::Completions),
 }
 
 /// Runs the program.
@@ -125,5 +133,9 @@ fn run(command: Command, output: Output) -> Result<(), Failure> {
         Command::Report(command) => command.run(output),
         Command::Snapshot(command) => command.run(output),
         Command::Custody(command) => command.run(output),
+        Command::Completions(command) => {
+            command.run(output);
+            Ok(())
+        }
     }
 }

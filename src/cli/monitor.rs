@@ -1,5 +1,5 @@
 use std::net::SocketAddr;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -15,13 +15,15 @@ use crate::evidence::read_policy;
 use crate::fork::monitor::{self, Observation, Options, ReadAnchors};
 use crate::fork::report_everywhere;
 use crate::record::Timestamp;
-use crate::remote::Location;
+use crate::remote::{Location, RemoteLog};
 use crate::support::clock;
 use crate::support::http::{Endpoint, Url};
 use crate::support::metrics::Metrics;
 use crate::support::span::Span;
 use crate::support::text::{counted, printable};
 use crate::tlog::policy::Policy;
+use crate::tlog::tile_cache::TileSource;
+use crate::tlog::tiles::{Level, TileId};
 use crate::verdict::{Code, Failure};
 
 const WEBHOOK_VARIABLE: &str = "MOORLOG_WEBHOOK";
@@ -110,9 +112,13 @@ impl Monitor {
             let policy = policy.clone();
             Box::new(move |origin| read_cuts(&policy, origin, &options))
         });
+        let token = self.token.read()?;
+        if !self.no_entries {
+            require_entries(&RemoteLog::new(self.log.clone(), token.clone()), &self.state)?;
+        }
         let options = Options {
             log: self.log,
-            token: self.token.read()?,
+            token,
             policy,
             with_entries: !self.no_entries,
             max_age: self.max_age.map(|span| span.0),
@@ -141,6 +147,18 @@ impl Monitor {
             }
         }
     }
+}
+
+/// A mirror may hold hashes alone, which is no damage. Once entries were copied, their loss is left to raise an alarm.
+fn require_entries(log: &RemoteLog, state: &Path) -> Result<(), Failure> {
+    let is_first_run = RemoteLog::new(Location::Directory(state.to_owned()), None).checkpoint().is_err();
+    let Some(checkpoint) = is_first_run.then(|| log.checkpoint().ok()).flatten() else { return Ok(()) };
+    let first = |level| TileId::in_tree(level, 0, checkpoint.tree.size).map(|id| log.tile(id));
+    let has_hashes_alone = matches!(first(Level::Entries), Some(Err(failure)) if failure.code == Code::TILE)
+        && matches!(first(Level::Hashes(0)), Some(Ok(_)));
+    Code::USAGE.require(!has_hashes_alone, || {
+        format!("{log} serves hashes but no entries, as a mirror does without `public_entries`; add --no-entries")
+    })
 }
 
 impl Alerts {

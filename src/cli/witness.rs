@@ -21,8 +21,12 @@ use crate::witness::{self, WitnessDirectory};
 
 /// Run a C2SP witness, which cosigns a log's checkpoints as long as the log only grows
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Examples:\n  moorlog witness init mywitness --name witness.example.org\n  moorlog witness add-log mywitness $LOG_VKEY\n  moorlog witness serve mywitness"
+)]
 pub enum Witness {
     /// Create a witness, and print its verifier key for policies
+    #[command(after_help = "Example:\n  moorlog witness init mywitness --name witness.example.org")]
     Init {
         /// A new or empty directory
         dir: PathBuf,
@@ -36,6 +40,7 @@ pub enum Witness {
         hsm: Hsm,
     },
     /// Follow a log, or trust one more key for it. This works while the witness runs
+    #[command(after_help = "Example:\n  moorlog witness add-log mywitness $LOG_VKEY")]
     AddLog {
         /// The witness's directory
         dir: PathBuf,
@@ -47,6 +52,9 @@ pub enum Witness {
         origin: Option<String>,
     },
     /// Answer the logs that it follows
+    #[command(
+        after_help = "Examples:\n  moorlog witness serve mywitness --listen 127.0.0.1:8441\n  moorlog witness serve mywitness --pull https://log.example.com"
+    )]
     Serve {
         /// The witness's directory
         dir: PathBuf,
@@ -61,6 +69,9 @@ pub enum Witness {
         pull_interval: Span,
     },
     /// Cosign a log again after a reported fork. The reason is kept beside the proof
+    #[command(
+        after_help = "Example:\n  moorlog witness lift mywitness example.com/audit --reason 'a stale replica signed; it is retired'"
+    )]
     Lift {
         /// The witness's directory
         dir: PathBuf,

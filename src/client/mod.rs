@@ -1,4 +1,4 @@
-//! Writing to a log and reading it back. Calls block; from async code, use `spawn_blocking`.
+//! Writing to a log and reading it back.
 
 use std::path::Path;
 use std::time::Duration;
@@ -22,7 +22,33 @@ use crate::verdict::{Code, Failure};
 const MAX_REPLY_BYTES: u64 = 16 << 20;
 const RETRY_PAUSES: [Duration; 3] = [Duration::from_millis(200), Duration::from_secs(1), Duration::from_secs(2)];
 
-/// A connection to one log. It verifies nothing: see [`crate::evidence::Verifier`].
+/// A connection to one log. It verifies nothing: see [`Verifier`](crate::Verifier).
+///
+/// Calls block; from async code, use `spawn_blocking`.
+///
+/// ```
+/// # #[cfg(feature = "server")] {
+/// # let log = moorlog::internals::ExampleLog::start()?;
+/// # let (url, token) = (&log.url, log.token.clone());
+/// use moorlog::{Canonical, Client, NewEvent, StreamName};
+///
+/// let client = Client::new(url.parse()?, Some(token));
+/// let stream: StreamName = "agent-7".parse()?;
+///
+/// let mut event = NewEvent::new(stream.clone(), "authority.set", Canonical::parse(r#"{"maxOrderUsd": 25000}"#)?);
+/// event.id = Some("a-1".into());
+/// event.sets = Some("authority".into());
+/// let receipt = client.append(event.clone())?;
+/// // The reply is itself evidence.
+/// std::fs::write("receipt.json", &receipt.reply)?;
+///
+/// // The same id again records nothing new.
+/// assert_eq!(client.append(event)?.index, receipt.index);
+/// assert_eq!(client.events(&stream).collect::<Result<Vec<_>, _>>()?.len(), 1);
+/// assert_eq!(client.snapshot(&stream, None)?.state["authority"].as_str(), r#"{"maxOrderUsd":25000}"#);
+/// # }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Client {
     server: Endpoint,
     reader: RemoteLog,

@@ -19,6 +19,37 @@ use crate::verdict::{Code, Failure};
 const MAX_TEXT_BYTES: u64 = 4 * MAX_EVENT_BYTES as u64;
 
 /// Checks evidence against a policy, which is all that it trusts.
+///
+/// ```
+/// # #[cfg(feature = "server")] {
+/// # let log = moorlog::internals::ExampleLog::start()?;
+/// # let (url, token) = (&log.url, log.token.clone());
+/// # let client = moorlog::Client::new(url.parse()?, Some(token));
+/// # let payload = moorlog::Canonical::parse(r#"{"decision": "blocked"}"#)?;
+/// # let reply = client.append(moorlog::NewEvent::new("agent-7".parse()?, "guardrail.decision", payload))?.reply;
+/// # let mut options = moorlog::ExportOptions::default();
+/// # options.with_entries = true;
+/// # client.export(&"agent-7".parse()?, &options, "evidence.zip".as_ref())?;
+/// use moorlog::{Code, Policy, Verifier};
+///
+/// let policy = Policy::parse(&std::fs::read_to_string("policy.txt")?)?;
+///
+/// // A package: these are all the events of the stream.
+/// let verifier = Verifier::new(policy.clone()).stream("agent-7".parse()?).complete();
+/// let verified = verifier.verify_path("evidence.zip".as_ref())?;
+/// assert!(verified.complete);
+/// for open in &verified.findings.not_checked {
+///     println!("not checked: {}", open.detail);
+/// }
+///
+/// // The reply to one write, as it came and after an edit.
+/// let verifier = Verifier::new(policy);
+/// verifier.verify_text(&reply)?;
+/// let failure = verifier.verify_text(&reply.replace("blocked", "allowed")).unwrap_err();
+/// assert_eq!(failure.code, Code::PAYLOAD_HASH);
+/// # }
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
 pub struct Verifier {
     pub(super) policy: Policy,
     pub(super) stream: Option<StreamName>,

@@ -6,6 +6,8 @@ use std::process::Command;
 use crate::support::files::recompute_manifest;
 use crate::support::process::{PROGRAM, moorlog};
 
+const README: &str = include_str!("../../README.md");
+
 /// Each fenced block, with the paragraph before it.
 fn blocks(markdown: &str) -> Vec<(&str, &str)> {
     let parts: Vec<_> = markdown.split("```").collect();
@@ -42,11 +44,27 @@ fn the_commands_of_the_readme_work() {
         assert!(output.status.success(), "{script}: {output:?}");
         String::from_utf8(output.stdout).unwrap()
     };
-    let readme = blocks(include_str!("../../README.md").split_once("## Your own log").unwrap().1);
+    let readme = blocks(README.split_once("## Your own log").unwrap().1.split("\n## ").next().unwrap());
     let (init, serve) = readme[0].1.split_once("moorlog serve ").unwrap();
     run(init);
     let server = moorlog("serve --listen 127.0.0.1:0").arg(scratch.path().join(serve.trim())).serve().unwrap();
     let script: String =
         readme[1..].iter().map(|(_, commands)| commands.replace("http://127.0.0.1:8440", &server.url)).collect();
-    assert_eq!(run(&script).matches("\nOK: ").count(), script.matches("moorlog verify").count());
+    let passes = run(&script).matches("\nOK: ").count();
+    assert!(passes > 0 && passes == script.matches("moorlog verify").count());
+
+    let calls =
+        |blocks: &[(&str, &str)]| blocks.iter().map(|(_, block)| block.matches("moorlog ").count()).sum::<usize>();
+    assert_eq!(calls(&blocks(README)), calls(&readme), "a command outside \"Your own log\" is never run");
+}
+
+#[test]
+fn every_make_target_that_the_manual_names_exists() {
+    let (makefile, pages) = (include_str!("../../Makefile"), [README, include_str!("../../CONTRIBUTING.md")].concat());
+    let mentions = pages.split(['`', '\n']).filter_map(|text| text.strip_prefix("make ")?.split(' ').next());
+    let targets: Vec<_> = mentions.filter(|word| !word.starts_with('-')).collect();
+    assert!(targets.contains(&"run"));
+    for target in targets {
+        assert!(makefile.contains(&format!("\n{target}:")), "there is no `make {target}`");
+    }
 }

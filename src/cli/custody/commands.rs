@@ -19,6 +19,9 @@ use crate::verdict::{Code, Failure};
 #[derive(clap::Subcommand)]
 pub enum Commands {
     /// Create an account. Run again, it replaces the settings after the delay
+    #[command(
+        after_help = "Example:\n  moorlog custody create --mode 66 --whitelist --limits --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Create {
         /// The share of the custodians that must approve, in percent. Two of three is 34 to 66
         #[arg(long, value_name = "PERCENT", value_parser = clap::value_parser!(u32).range(1..=100))]
@@ -36,6 +39,9 @@ pub enum Commands {
         session: Session,
     },
     /// Stop requiring custodians, after the delay
+    #[command(
+        after_help = "Example:\n  moorlog custody disable --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Disable(Session),
     #[command(subcommand)]
     Custodians(Custodians),
@@ -45,6 +51,9 @@ pub enum Commands {
     Limits(Limits),
     Send(Send),
     /// Cancel open transfers. It needs no one-time key
+    #[command(
+        after_help = "Examples:\n  moorlog custody cancel $TRANSFER --account treasury --keys owner --log http://127.0.0.1:8440\n  moorlog custody cancel --all --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Cancel {
         /// Their ids
         #[arg(value_parser = hash, required_unless_present = "all", conflicts_with = "all")]
@@ -56,6 +65,9 @@ pub enum Commands {
         session: Session,
     },
     /// Withdraw a queued change. It needs no one-time key
+    #[command(
+        after_help = "Example:\n  moorlog custody veto 7 --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Veto {
         /// Its number, from `custody show`
         change: u64,
@@ -63,10 +75,19 @@ pub enum Commands {
         session: Session,
     },
     /// Vote for a transfer
+    #[command(
+        after_help = "Example:\n  moorlog custody approve $TRANSFER --account treasury --keys custodian-1 --log http://127.0.0.1:8440"
+    )]
     Approve(OnTransfer),
     /// Vote against a transfer
+    #[command(
+        after_help = "Example:\n  moorlog custody decline $TRANSFER --account treasury --keys custodian-1 --log http://127.0.0.1:8440"
+    )]
     Decline(OnTransfer),
     /// Claim a password-protected transfer, as its recipient
+    #[command(
+        after_help = "Example:\n  moorlog custody confirm $TRANSFER --password-file password.txt --account treasury --keys recipient --log http://127.0.0.1:8440"
+    )]
     Confirm {
         #[command(flatten)]
         on: OnTransfer,
@@ -75,6 +96,9 @@ pub enum Commands {
         password_file: PathBuf,
     },
     /// Redeem a transfer's receipt, as its payment signer. Pay only if this succeeds, which it does once
+    #[command(
+        after_help = "Example:\n  moorlog custody redeem $TRANSFER --intent $INTENT --account treasury --keys payer --log http://127.0.0.1:8440"
+    )]
     Redeem {
         #[command(flatten)]
         on: OnTransfer,
@@ -84,6 +108,7 @@ pub enum Commands {
     },
     Record(Record),
     /// Record the changes and expiries that have fallen due
+    #[command(after_help = "Example:\n  moorlog custody tick --account treasury --log http://127.0.0.1:8440")]
     Tick {
         /// The account's name
         #[arg(long, value_name = "NAME")]
@@ -95,8 +120,14 @@ pub enum Commands {
 
 /// Change who votes. Only the first `add` applies at once
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Example:\n  moorlog custody custodians add $IDENTITY --account treasury --keys owner --log http://127.0.0.1:8440"
+)]
 pub enum Custodians {
     /// Add custodians
+    #[command(
+        after_help = "Example:\n  moorlog custody custodians add $IDENTITY --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Add {
         #[arg(required = true)]
         identities: Vec<Identity>,
@@ -104,19 +135,31 @@ pub enum Custodians {
         session: Session,
     },
     /// Deactivate one
+    #[command(
+        after_help = "Example:\n  moorlog custody custodians remove $IDENTITY --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Remove {
         identity: Identity,
         #[command(flatten)]
         session: Session,
     },
     /// Erase the list
+    #[command(
+        after_help = "Example:\n  moorlog custody custodians drop --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Drop(Session),
 }
 
 /// Change where transfers may go. Only the first `add` applies at once
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Example:\n  moorlog custody whitelist add $ADDRESS --account treasury --keys owner --log http://127.0.0.1:8440"
+)]
 pub enum Whitelist {
     /// Add identities or addresses
+    #[command(
+        after_help = "Example:\n  moorlog custody whitelist add $ADDRESS --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Add {
         #[arg(required = true)]
         destinations: Vec<Destination>,
@@ -124,19 +167,31 @@ pub enum Whitelist {
         session: Session,
     },
     /// Deactivate one
+    #[command(
+        after_help = "Example:\n  moorlog custody whitelist remove $ADDRESS --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Remove {
         destination: Destination,
         #[command(flatten)]
         session: Session,
     },
     /// Erase the list
+    #[command(
+        after_help = "Example:\n  moorlog custody whitelist drop --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Drop(Session),
 }
 
 /// Change how much may go in a period. Only a denomination's first limit applies at once
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Example:\n  moorlog custody limits add 1000wei --per 24h --account treasury --keys owner --log http://127.0.0.1:8440"
+)]
 pub enum Limits {
     /// Set or replace a limit
+    #[command(
+        after_help = "Example:\n  moorlog custody limits add 1000wei --per 24h --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Add {
         /// Such as 1000wei
         coin: Coin,
@@ -147,17 +202,26 @@ pub enum Limits {
         session: Session,
     },
     /// Delete a denomination's limit
+    #[command(
+        after_help = "Example:\n  moorlog custody limits remove wei --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Remove {
         denom: Denom,
         #[command(flatten)]
         session: Session,
     },
     /// Delete every limit
+    #[command(
+        after_help = "Example:\n  moorlog custody limits drop --account treasury --keys owner --log http://127.0.0.1:8440"
+    )]
     Drop(Session),
 }
 
 /// Ask for a transfer to be authorised, as the owner
 #[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  moorlog custody send 1000wei --to $ADDRESS --intent $INTENT --account treasury --keys owner --log http://127.0.0.1:8440"
+)]
 pub struct Send {
     /// Such as 1000wei
     #[arg(required = true)]
@@ -183,6 +247,9 @@ pub struct Send {
 
 /// Record the transaction that paid a redeemed receipt
 #[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  moorlog custody record --intent $INTENT --network evm --chain-id 8453 --tx $TX --to $ADDRESS --account treasury --keys payer --log http://127.0.0.1:8440"
+)]
 pub struct Record {
     /// The intent hash that was redeemed
     #[arg(long, value_name = "HASH", value_parser = hash)]

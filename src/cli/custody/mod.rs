@@ -20,13 +20,18 @@ use crate::verdict::Failure;
 
 /// Authorise transfers by policy: owners, custodians, limits and receipts
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Examples:\n  moorlog custody keygen owner\n  moorlog custody create --mode 66 --account treasury --keys owner --log http://127.0.0.1:8440\n  moorlog custody show --account treasury --log http://127.0.0.1:8440"
+)]
 pub enum Custody {
     /// Make a keyring with a new identity, and print the identity
+    #[command(after_help = "Example:\n  moorlog custody keygen owner")]
     Keygen {
         /// A new or empty directory
         directory: PathBuf,
     },
     /// Print a keyring's identity
+    #[command(after_help = "Example:\n  moorlog custody identity owner")]
     Identity {
         /// The keyring
         directory: PathBuf,

@@ -27,6 +27,7 @@ const MOST_PAGES: usize = 1000;
 #[derive(clap::Subcommand)]
 pub enum Queries {
     /// Show an account: settings, custodians, whitelist, limits, open transfers and queued changes
+    #[command(after_help = "Example:\n  moorlog custody show --account treasury --log http://127.0.0.1:8440")]
     Show {
         /// The account's name
         #[arg(long, value_name = "NAME")]
@@ -38,8 +39,12 @@ pub enum Queries {
         connection: Connection,
     },
     /// List the accounts
+    #[command(after_help = "Example:\n  moorlog custody accounts --log http://127.0.0.1:8440")]
     Accounts(Connection),
     /// Show one transfer, with its votes and its receipt
+    #[command(
+        after_help = "Example:\n  moorlog custody transfer $TRANSFER --account treasury --log http://127.0.0.1:8440"
+    )]
     Transfer {
         /// Its id
         #[arg(value_parser = hash)]
@@ -51,6 +56,9 @@ pub enum Queries {
         connection: Connection,
     },
     /// List the transfers of an identity or an address, in every account
+    #[command(
+        after_help = "Example:\n  moorlog custody transfers $ADDRESS --role incoming --log http://127.0.0.1:8440"
+    )]
     Transfers {
         /// Which of them
         #[arg(long, default_value = "all")]
@@ -59,8 +67,10 @@ pub enum Queries {
         party: Party,
     },
     /// List the transfers that await a custodian's vote
+    #[command(after_help = "Example:\n  moorlog custody pending --keys custodian-1 --log http://127.0.0.1:8440")]
     Pending(Party),
     /// Look up the record that redeeming a receipt left
+    #[command(after_help = "Example:\n  moorlog custody intent $INTENT --log http://127.0.0.1:8440")]
     Intent {
         /// The hash of the unsigned transaction
         #[arg(value_parser = hash)]

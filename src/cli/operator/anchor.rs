@@ -25,9 +25,13 @@ const POLL: Duration = Duration::from_millis(200);
 
 /// Post the log's root to a contract on Base, or on any other EVM chain
 #[derive(clap::Subcommand)]
+#[command(
+    after_help = "Examples:\n  moorlog anchor deploy mylog --rpc https://mainnet.base.org\n  moorlog anchor status --log http://127.0.0.1:8440"
+)]
 pub enum Anchor {
     Deploy(Deploy),
     /// Anchor all that the log holds now, and wait until that is final
+    #[command(after_help = "Example:\n  moorlog anchor now --log http://127.0.0.1:8440 --timeout 30m")]
     Now {
         #[command(flatten)]
         server: Server,
@@ -36,6 +40,7 @@ pub enum Anchor {
         timeout: Span,
     },
     /// Show the last anchor, the lag, the cost and the balance. Exits 4 if anchoring needs attention
+    #[command(after_help = "Example:\n  moorlog anchor status --log http://127.0.0.1:8440")]
     Status {
         #[command(flatten)]
         server: Server,
@@ -44,7 +49,11 @@ pub enum Anchor {
 
 /// Deploy the log's contract, pin it in policy.txt, and turn daily anchoring on
 #[derive(clap::Args)]
-#[command(after_help = "The wallet key comes from MOORLOG_ANCHOR_KEY, or from key_file in moorlog.toml.")]
+#[command(after_help = "\
+The wallet key comes from MOORLOG_ANCHOR_KEY, or from key_file in moorlog.toml.
+
+Example:
+  moorlog anchor deploy mylog --rpc https://mainnet.base.org")]
 pub struct Deploy {
     /// The log's directory
     dir: PathBuf,

@@ -12,8 +12,12 @@ use crate::verdict::{Code, Failure};
 
 /// Repair the record that keeps a log from signing two histories
 #[derive(clap::Subcommand)]
+#[command(after_help = "Example:\n  moorlog guard rebuild mylog")]
 pub enum Guard {
     /// Replace a lost guard, if the witnesses and the contract know of nothing that the store lacks
+    #[command(
+        after_help = "Examples:\n  moorlog guard rebuild mylog\n  moorlog guard rebuild mylog --signer-dir signer"
+    )]
     Rebuild {
         /// The log's directory. The log must be stopped
         dir: PathBuf,

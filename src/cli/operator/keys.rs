@@ -8,12 +8,18 @@ use crate::verdict::Failure;
 
 /// See and replace the keys that sign events, while the log runs
 #[derive(clap::Subcommand)]
+#[command(after_help = "Example:\n  moorlog keys rotate --log http://127.0.0.1:8440")]
 pub enum Keys {
     /// List every event key, with its windows
+    #[command(after_help = "Example:\n  moorlog keys list --log http://127.0.0.1:8440")]
     List(Server),
     /// Retire the event key, and go on with a new one
+    #[command(after_help = "Example:\n  moorlog keys rotate --log http://127.0.0.1:8440")]
     Rotate(Server),
     /// Retire a key if it is in use, and record why in the stream _incidents
+    #[command(
+        after_help = "Example:\n  moorlog keys revoke $KEY_ID --log http://127.0.0.1:8440 --reason 'the host was broken into'"
+    )]
     Revoke {
         /// The key's id
         id: String,

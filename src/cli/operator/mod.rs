@@ -14,22 +14,29 @@ mod token;
 use super::output::Output;
 use crate::verdict::Failure;
 
+/// In the help, the rarer commands follow those of writers and auditors.
+const LATE: usize = 100;
+
 #[derive(clap::Subcommand)]
 pub enum Operator {
     Demo(demo::Demo),
     Init(init::Init),
     Serve(serve::Serve),
+    #[command(display_order = LATE)]
     Erase(erase::Erase),
+    #[command(display_order = LATE)]
     Backup(backup::Backup),
+    #[command(display_order = LATE)]
     Restore(backup::Restore),
-    #[command(subcommand)]
+    #[command(subcommand, display_order = LATE)]
     Anchor(anchor::Anchor),
-    #[command(subcommand)]
+    #[command(subcommand, display_order = LATE)]
     Keys(keys::Keys),
-    #[command(subcommand)]
+    #[command(subcommand, display_order = LATE)]
     Token(token::Token),
+    #[command(display_order = LATE)]
     Signer(signer::Signer),
-    #[command(subcommand)]
+    #[command(subcommand, display_order = LATE)]
     Guard(guard::Guard),
 }
 

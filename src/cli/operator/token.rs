@@ -8,6 +8,7 @@ use crate::verdict::{Code, Failure};
 
 /// Make, list and revoke the tokens of a running log. Each needs an admin token
 #[derive(clap::Subcommand)]
+#[command(after_help = "Example:\n  moorlog token create --log http://127.0.0.1:8440 --name billing --scope write")]
 pub enum Token {
     /// Make a token, and print it. Only its hash is kept
     #[command(
@@ -30,8 +31,10 @@ pub enum Token {
         rate: Option<u32>,
     },
     /// List the tokens that were made
+    #[command(after_help = "Example:\n  moorlog token list --log http://127.0.0.1:8440")]
     List(Server),
     /// Revoke a token, at once
+    #[command(after_help = "Example:\n  moorlog token revoke 3f9a61c07be2 --log http://127.0.0.1:8440")]
     Revoke {
         /// Its id, from `token list`
         id: String,

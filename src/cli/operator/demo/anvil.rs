@@ -40,7 +40,7 @@ impl Anvil {
             .arg(cache);
         let process = command.stdin(Stdio::null()).stdout(Stdio::piped()).spawn().map_err(|error| {
             Code::USAGE.because(format!(
-                "the demo needs anvil, a local Ethereum node, and cannot start {}: {error}. In a checkout, `make run` installs it. Elsewhere, install Foundry (https://getfoundry.sh), or set {PROGRAM_VARIABLE} to the program",
+                "the demo needs anvil, a local Ethereum node, and cannot start {}: {error}. In a checkout, `make run` installs it. Elsewhere, install Foundry (https://getfoundry.sh) so that `anvil` is on the PATH, or set {PROGRAM_VARIABLE} to the program",
                 program.display()
             ))
         })?;

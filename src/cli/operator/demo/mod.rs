@@ -36,6 +36,7 @@ const ANY_PORT: SocketAddr = SocketAddr::V4(std::net::SocketAddrV4::new(std::net
 
 /// Run a log, three witnesses and a local chain, and show the whole path
 #[derive(clap::Args)]
+#[command(after_help = "Examples:\n  moorlog demo\n  moorlog demo --dir tour --exit")]
 pub struct Demo {
     /// Keep the demo's files in this new directory, instead of a temporary one
     #[arg(long)]
