@@ -18,6 +18,8 @@ pub enum OpenError {
         "the store holds no log. Starting this key on an empty store would fork the log: restore its data, or create a new log with `moorlog init`"
     )]
     EmptyStore,
+    #[error("{0}")]
+    Outdated(String),
     #[error("this log has signed nothing yet; start it once")]
     NeverStarted,
     #[error("the store has format version {0}, which this release does not know; upgrade moorlog")]

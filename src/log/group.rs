@@ -132,6 +132,10 @@ pub(super) struct Group {
 }
 
 impl Group {
+    pub fn len(&self) -> usize {
+        self.entries.len()
+    }
+
     pub fn is_empty(&self) -> bool {
         self.entries.is_empty()
     }

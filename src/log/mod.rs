@@ -8,9 +8,11 @@ mod event_keys;
 mod follower;
 mod group;
 mod health;
+mod incidents;
 mod proofs;
 mod publisher;
 mod quarantine;
+pub mod seen;
 mod sequencer;
 pub mod static_mirror;
 pub mod tables;
@@ -34,6 +36,7 @@ pub use self::follower::catch_up_guard;
 pub use self::group::{Placed, Prepared};
 use self::health::Health;
 pub use self::publisher::{Publisher, SignedCheckpoint};
+pub use self::quarantine::resume_quarantine;
 use self::sequencer::{Command, Reply, Sequencer};
 use self::tables::Tables;
 use self::timekeeper::Timekeeper;
@@ -157,6 +160,11 @@ impl Log {
 
     pub fn has_halted(&self) -> bool {
         self.health.halted().is_some()
+    }
+
+    /// Why the sequencer seems to hang, if it does.
+    pub fn stalled(&self) -> Option<String> {
+        self.health.stalled()
     }
 
     /// Why the log takes no writes, if it takes none.

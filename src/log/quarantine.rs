@@ -3,12 +3,26 @@
 use serde_json::json;
 
 use super::group::PreparedEvent;
-use super::{Log, WriteError};
+use super::seen::Seen;
+use super::tables::Tables;
+use super::{Log, OpenError, WriteError};
 use crate::record::equivocation::Fork;
 use crate::record::quarantine::Case;
 use crate::record::{StreamName, Timestamp};
 use crate::store::Durable;
 use crate::tlog::merkle::TreeHead;
+use crate::tlog::policy::Policy;
+
+/// Before the log starts: brings back a quarantine that a restore has dropped, unless the store shows it lifted.
+pub fn resume_quarantine(tables: &Tables, seen: &Seen, policy: &Policy, now: Timestamp) -> Result<(), OpenError> {
+    let Some(fork) = seen.fork()?.and_then(|proof| proof.verify_with(policy).ok()) else { return Ok(()) };
+    let mut quarantine = tables.quarantine()?;
+    if quarantine.admit(&fork, now) {
+        tracing::error!("QUARANTINED: {fork}");
+        tables.store.put(Tables::quarantine_row(&quarantine), Durable::BeforeReturning)?;
+    }
+    Ok(())
+}
 
 impl Log {
     /// The case for which the log refuses writes, if there is one.
@@ -23,7 +37,7 @@ impl Log {
             let mut quarantine = tables.quarantine()?;
             if quarantine.admit(&fork, now) {
                 tracing::error!("QUARANTINED: {fork}");
-                tables.store.put(super::Tables::quarantine_row(&quarantine), Durable::BeforeReturning)?;
+                tables.store.put(Tables::quarantine_row(&quarantine), Durable::BeforeReturning)?;
                 sequencer.set_quarantine(quarantine.open.clone());
             }
             Ok(Ok(quarantine.open.is_some()))
@@ -46,7 +60,7 @@ impl Log {
             quarantine.lift(&fork, &reason, now, is_ours);
             let payload = json!({ "reason": reason, "since": case.since, "fork": case.explanation, "proof": crate::record::json::to_text(&case.proof) });
             let event = PreparedEvent::own(StreamName::incidents(), "moorlog.quarantine.lifted", &payload)?;
-            let seq = sequencer.record(event, vec![super::Tables::quarantine_row(&quarantine)], now)?.header.seq;
+            let seq = sequencer.record(event, vec![Tables::quarantine_row(&quarantine)], now)?.header.seq;
             sequencer.set_quarantine(None);
             Ok(Ok(seq))
         })

@@ -97,6 +97,7 @@ impl Sequencer {
             if self.health.halted().is_some() {
                 return Ok(());
             }
+            self.health.begin_step(self.interval, 0);
             let now = self.now()?;
             match (command, now) {
                 (None, _) => {}
@@ -212,6 +213,7 @@ impl Sequencer {
     fn commit(&mut self) -> Result<(), Fatal> {
         let group = std::mem::take(&mut self.group);
         if !group.is_empty() {
+            self.health.begin_step(self.interval, group.len());
             self.due = Instant::now() + self.interval;
             let (entries, rows) = group.finish(self.signer(), &self.keys.current.id)?;
             self.publisher.signed(self.writer.append(&entries, rows, self.group_time, None)?);

@@ -11,8 +11,9 @@ use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
 use super::problem::Problem;
+use crate::log::{Log, WriteError};
 use crate::record::{StreamName, Timestamp, json};
-use crate::store::{Durable, Order, Store, StoreError, Table};
+use crate::store::{Durable, Order, Row, Store, StoreError, Table};
 use crate::support::random;
 use crate::tlog::Hash;
 
@@ -74,6 +75,10 @@ pub fn new_secret() -> String {
 fn presented(headers: &HeaderMap) -> Option<Hash> {
     let (scheme, token) = headers.get(header::AUTHORIZATION)?.to_str().ok()?.split_once(' ')?;
     scheme.eq_ignore_ascii_case("bearer").then(|| Hash::of(&[token.trim().as_bytes()]))
+}
+
+fn row(hash: Hash, record: &TokenRecord) -> Row {
+    Table::Tokens.row(hash.0, json::to_text(record))
 }
 
 fn unreadable() -> StoreError {
@@ -141,7 +146,8 @@ impl Tokens {
         Ok((secret, record))
     }
 
-    pub fn revoke(&self, id: &str, now: Timestamp) -> Result<TokenRecord, Problem> {
+    /// Records that in the log, which outdates every backup that holds the token as valid.
+    pub fn revoke(&self, id: &str, log: &Log, now: Timestamp) -> Result<TokenRecord, Problem> {
         let found = self
             .created
             .read()
@@ -150,7 +156,17 @@ impl Tokens {
             .map(|(hash, caller)| (*hash, caller.record.clone()));
         let (hash, mut record) = found.ok_or_else(|| Problem::not_found("there is no token with this id"))?;
         record.revoked_at.get_or_insert(now);
-        self.save(hash, record.clone())?;
+        let incident =
+            || log.record_incident("moorlog.token.revoked", serde_json::json!({ "id": id }), row(hash, &record));
+        match log.trouble().is_none().then(incident) {
+            Some(Ok(())) => drop(self.created.write().insert(hash, Caller::new(record.clone()))),
+            Some(Err(unknown @ WriteError::Unknown(_))) => return Err(unknown.into()),
+            // A log that takes no writes is still read, so the token must go all the same.
+            None | Some(Err(_)) => {
+                self.save(hash, record.clone())?;
+                tracing::warn!(token = id, "the revocation is not in the log; repeat it once writes are taken");
+            }
+        }
         Ok(record)
     }
 
@@ -161,7 +177,7 @@ impl Tokens {
     }
 
     fn save(&self, hash: Hash, record: TokenRecord) -> Result<(), StoreError> {
-        self.store.put(Table::Tokens.row(hash.0, json::to_text(&record)), Durable::BeforeReturning)?;
+        self.store.put(row(hash, &record), Durable::BeforeReturning)?;
         self.created.write().insert(hash, Caller::new(record));
         Ok(())
     }

@@ -1,4 +1,4 @@
-//! A log's directory: `moorlog.toml`, `policy.txt`, `admin.token`, `keys/`, `guard/` and `data/`.
+//! A log's directory: `moorlog.toml`, `policy.txt`, `admin.token`, `keys/`, `guard/`, `seen/` and `data/`.
 
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
@@ -8,10 +8,12 @@ use toml_edit::{DocumentMut, value};
 use super::settings::{self, Settings};
 use crate::anchor::wallet::Wallet;
 use crate::evidence::read_policy;
+use crate::log::seen::Seen;
 use crate::log::{self, OpenError};
+use crate::record::statement::Statement;
 use crate::record::{Timestamp, json};
 use crate::signer::socket::RemoteSigner;
-use crate::signer::{HsmSettings, KeyDirectory, LocalSigner, Signer, SignerError};
+use crate::signer::{Guard, HsmSettings, KeyDirectory, LocalSigner, Signer, SignerError};
 use crate::store::postgres::Postgres;
 use crate::store::{Engine, HEAD, Opened, Store, StoreError, Table};
 use crate::support::files::{self, Access, FileError, SMALL_FILE_LIMIT};
@@ -23,6 +25,7 @@ use crate::verdict::{Code, Failure};
 
 pub const KEYS: &str = "keys";
 pub const GUARD: &str = "guard";
+const SEEN: &str = "seen";
 const DATA: &str = "data";
 const SHORTEST_TOKEN: usize = 16;
 
@@ -176,6 +179,28 @@ impl LogDirectory {
             Some(socket) => Arc::new(RemoteSigner::connect(&self.0.join(socket))?),
             None => Arc::new(LocalSigner::open(&self.0.join(KEYS), &self.0.join(GUARD))?),
         })
+    }
+
+    /// What the guard holds, found without the keys, and while the log may be running.
+    pub fn guarded(&self, settings: &Settings, key: &VerifierKey) -> Result<Statement, SignerError> {
+        let Some(socket) = settings.keys.signer_socket.as_ref().map(|socket| self.inside(socket)) else {
+            return Guard::read(&self.inside(GUARD), key);
+        };
+        // A signer that was stopped has removed its socket, and is not waited for.
+        files::At::at(socket.metadata(), &socket)?;
+        let signer = RemoteSigner::connect(&socket)?;
+        if signer.log_key().to_string() != key.to_string() {
+            return Err(FileError::new(&socket, "this signer holds another log's key").into());
+        }
+        signer.last_signed()
+    }
+
+    pub fn seen(&self, store: &Opened) -> Seen {
+        let database = match store {
+            Opened::Own(_) => None,
+            Opened::Shared(database) => Some(database.clone()),
+        };
+        Seen::new(self.inside(SEEN), database)
     }
 
     /// The log's origin, found without its keys or its store, which a running log has locked.

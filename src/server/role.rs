@@ -12,9 +12,11 @@ use crate::anchor::Rpc;
 use crate::anchor::poster::{Poster, PosterOptions};
 use crate::anchor::wallet::Wallet;
 use crate::custody::Custody;
+use crate::log::seen::Seen;
 use crate::log::static_mirror::{StaticMirror, Target};
 use crate::log::tables::Tables;
-use crate::log::{Log, Options};
+use crate::log::{Log, Options, resume_quarantine};
+use crate::record::Timestamp;
 use crate::signer::Signer;
 use crate::store::Store;
 use crate::support::clock::Clock;
@@ -31,7 +33,7 @@ pub struct Setup {
     admin_token: String,
     anchoring: Option<(Wallet, PosterOptions)>,
     mirror: Option<Arc<Target>>,
-    clock: Arc<dyn Clock>,
+    pub clock: Arc<dyn Clock>,
 }
 
 /// The sequencer and the threads around it, which stop when this is dropped.
@@ -66,6 +68,7 @@ impl Setup {
         &self,
         store: Arc<dyn Store>,
         signer: Arc<dyn Signer>,
+        seen: &Arc<Seen>,
         accept_clock: bool,
     ) -> Result<Sequencing, Failure> {
         let (settings, witnesses) = (&self.settings, &self.settings.witnesses);
@@ -76,8 +79,11 @@ impl Setup {
             rotate_after: settings.keys.rotate_after.0,
             clock: self.clock.clone(),
         };
+        let now = Timestamp::from_millis(self.clock.now_millis());
+        resume_quarantine(&Tables::open(store.clone(), signer.log_key())?, seen, &self.policy, now)?;
         let log = Arc::new(Log::open(store, signer, self.policy.clone(), &options)?);
         let mut app = self.app(log.clone())?;
+        app.seen = Some(seen.clone());
         app.custody = settings
             .custody
             .clone()
@@ -88,7 +94,7 @@ impl Setup {
             round_interval: witnesses.round_interval.0,
             refresh_interval: witnesses.refresh_interval.0,
         };
-        let collector = Collector::start(&log, options).map_err(|error| Code::USAGE.because(error))?;
+        let collector = Collector::start(&log, seen, options).map_err(|error| Code::USAGE.because(error))?;
         app.poster = self.anchoring.clone().map(|(wallet, options)| Poster::start(log.clone(), wallet, options));
 
         let (stop, mut threads) = (Stop::default(), Vec::new());
@@ -108,6 +114,7 @@ impl Setup {
         Ok(App {
             tokens: Tokens::load(log.tables.store.clone(), &self.admin_token)?,
             log,
+            seen: None,
             poster: None,
             custody: None,
             mirror: None,

@@ -35,15 +35,23 @@ impl Service {
         let (store, signer) = (directory.store(&setup.settings)?, directory.signer(&setup.settings)?);
         let origin = signer.log_key().name().to_owned();
         let start = Start { accept_clock, asked_witnesses: Instant::now() };
-        recall(&Tables::open(store.reader(), signer.log_key())?, &origin, &setup.policy, &setup.settings)?;
+        let seen = Arc::new(directory.seen(&store));
+        recall(
+            &Tables::open(store.reader(), signer.log_key())?,
+            &*signer,
+            &seen,
+            &setup.policy,
+            &setup.settings,
+            None,
+        )?;
         match store {
             Opened::Own(store) => {
-                let sequencing = setup.sequence(store, signer, accept_clock)?;
+                let sequencing = setup.sequence(store, signer, &seen, accept_clock)?;
                 Self::serve(origin, listener, routes::router(sequencing.app.clone()), Box::new(sequencing))
             }
             Opened::Shared(database) => {
                 let address = advertised(&setup, &listener)?;
-                let (member, router) = Member::join(setup, database, signer, address, start)?;
+                let (member, router) = Member::join(setup, database, signer, seen, address, start)?;
                 Self::serve(origin, listener, router, Box::new(member))
             }
         }

@@ -14,7 +14,8 @@ use crate::support::files::{self, Access, At, FileError};
 use crate::tlog::Hash;
 use crate::tlog::key::VerifierKey;
 
-const FORMAT_LINE: &str = "moorlog guard 1";
+const FORMAT: &str = "moorlog guard ";
+const VERSION: &str = "1";
 const RECORD_BYTES: usize = 512;
 const RECORD_FILE: &str = "last-signed";
 const LOCK_FILE: &str = "lock";
@@ -41,12 +42,27 @@ impl Guard {
             other => other?,
         };
         let lock = files::lock(&directory.join(LOCK_FILE))?;
-        let record = files::read_bounded(&file, files::SMALL_FILE_LIMIT).at(&path)?;
-        let damaged = || FileError::new(&path, "damaged, of another log key, or from a newer release");
-        let last = decode(key, &record).ok_or_else(|| SignerError::NoGuard(damaged()))?;
+        let last = Self::read(directory, key)?;
         // A killed process may have written this record and not yet synced it.
         file.sync_data().at(&path)?;
         Ok(Self { path, file, key: key.clone(), last, _lock: lock })
+    }
+
+    /// Takes no lock, so the guard may have moved on by the time this returns.
+    pub fn read(directory: &Path, key: &VerifierKey) -> Result<Statement, SignerError> {
+        let path = directory.join(RECORD_FILE);
+        decode(key, &files::read(&path, files::SMALL_FILE_LIMIT)?).map_err(|unfit| match unfit {
+            Unfit::Damaged => SignerError::NoGuard(FileError::new(&path, "damaged")),
+            // These two are not lost, so `guard rebuild` must not replace them.
+            Unfit::Newer => FileError::new(
+                &path,
+                "this guard has a format version that this release does not know; upgrade moorlog",
+            )
+            .into(),
+            Unfit::OtherKey => {
+                FileError::new(&path, "this is the guard of another log key; put this log's own in its place").into()
+            }
+        })
     }
 
     pub fn last(&self) -> &Statement {
@@ -61,17 +77,41 @@ impl Guard {
     }
 }
 
-/// The origin is left out to fit the sector. The checksum covers it, as part of the key.
-fn encode(key: &VerifierKey, statement: &Statement) -> String {
-    let body = json::to_text(&Statement { log: String::new(), ..statement.clone() });
-    let checksum = Hash::of(&[key.to_string().as_bytes(), b"\n", body.as_bytes()]);
-    format!("{:<1$}\n", format!("{FORMAT_LINE}\n{body}\n{checksum}"), RECORD_BYTES - 1)
+#[derive(Debug, PartialEq)]
+enum Unfit {
+    Damaged,
+    Newer,
+    OtherKey,
 }
 
-fn decode(key: &VerifierKey, record: &[u8]) -> Option<Statement> {
-    let body = std::str::from_utf8(record).ok()?.lines().nth(1)?;
-    let statement = Statement { log: key.name().to_owned(), ..serde_json::from_str(body).ok()? };
-    (encode(key, &statement).as_bytes() == record).then_some(statement)
+fn encode(key: &VerifierKey, statement: &Statement) -> String {
+    // The origin is left out to fit the sector. The key's hash covers it.
+    frame(&key_hash(key), &json::to_text(&Statement { log: String::new(), ..statement.clone() }))
+}
+
+fn key_hash(key: &VerifierKey) -> String {
+    Hash::of(&[key.to_string().as_bytes()]).to_string()
+}
+
+fn frame(key_hash: &str, body: &str) -> String {
+    let lines = format!("{FORMAT}{VERSION}\n{key_hash}\n{body}\n");
+    format!("{:<1$}\n", format!("{lines}{}", Hash::of(&[lines.as_bytes()])), RECORD_BYTES - 1)
+}
+
+fn decode(key: &VerifierKey, record: &[u8]) -> Result<Statement, Unfit> {
+    let text = String::from_utf8_lossy(record);
+    let mut lines = text.lines();
+    let [first, owner, body] = [(); 3].map(|()| lines.next().unwrap_or_default());
+    if first.strip_prefix(FORMAT).is_some_and(|version| version != VERSION && version.parse::<u32>().is_ok()) {
+        return Err(Unfit::Newer);
+    }
+    if frame(owner, body).as_bytes() != record {
+        return Err(Unfit::Damaged);
+    }
+    if owner != key_hash(key) {
+        return Err(Unfit::OtherKey);
+    }
+    Ok(Statement { log: key.name().to_owned(), ..serde_json::from_str(body).map_err(|_| Unfit::Damaged)? })
 }
 
 #[cfg(test)]
@@ -89,12 +129,13 @@ mod tests {
         let tree = TreeHead { size: u64::MAX, root: Hash::leaf(b"") };
         let statement = Statement { seq: u64::MAX, ..Statement::first(&origin, tree, Timestamp::from_millis(1)) };
         let record = encode(ours.verifier(), &statement).into_bytes();
-        assert_eq!((record.len(), decode(ours.verifier(), &record)), (RECORD_BYTES, Some(statement)));
-        assert_eq!(decode(key("other", KeyType::Ed25519).verifier(), &record), None);
+        assert_eq!((record.len(), decode(ours.verifier(), &record)), (RECORD_BYTES, Ok(statement)));
+        assert_eq!(decode(key("other", KeyType::Ed25519).verifier(), &record), Err(Unfit::OtherKey));
         for at in 0..RECORD_BYTES {
             let mut damaged = record.clone();
             damaged[at] ^= 1;
-            assert_eq!(decode(ours.verifier(), &damaged), None, "byte {at}");
+            let expected = if at == FORMAT.len() { Unfit::Newer } else { Unfit::Damaged };
+            assert_eq!(decode(ours.verifier(), &damaged), Err(expected), "byte {at}");
         }
     }
 }

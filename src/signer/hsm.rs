@@ -93,7 +93,7 @@ impl Hsm {
         let session = self.0.lock();
         let find = |class| {
             let found = session.find_objects(&[Attribute::Class(class), Attribute::Label(label.into())])?;
-            found.first().copied().ok_or_else(|| SignerError::Hsm(format!("it has no key labelled `{label}`")))
+            found.first().copied().ok_or_else(|| SignerError::NotInHsm(label.to_owned()))
         };
         // Some tokens wrap the point in a DER octet string, so its last 32 bytes are taken.
         let public = match session.get_attributes(find(ObjectClass::PUBLIC_KEY)?, &[AttributeType::EcPoint])?.as_slice()

@@ -25,7 +25,8 @@ const EVENTS_PER_THREAD: usize = 8;
 pub struct LocalSigner {
     directory: KeyDirectory,
     log_key: NoteKey,
-    event_keys: Mutex<HashMap<String, Arc<NoteKey>>>,
+    /// By id. `None` for a file whose key the HSM has destroyed.
+    event_keys: Mutex<HashMap<String, Option<Arc<NoteKey>>>>,
     /// Without one, no checkpoint is signed.
     guard: Mutex<Option<Guard>>,
 }
@@ -50,8 +51,12 @@ impl LocalSigner {
         }
         let mut event_keys = HashMap::new();
         for file in directory.files()?.iter().filter(|file| file.starts_with("event-")) {
-            let key = directory.load(file)?.swap_remove(0);
-            event_keys.insert(describe(&key)?.id, Arc::new(key));
+            match directory.load(file).map(|mut keys| keys.swap_remove(0)) {
+                Ok(key) => drop(event_keys.insert(describe(&key)?.id, Some(Arc::new(key)))),
+                // A crash, an older copy of the files, or another server on this HSM leaves such a file.
+                Err(SignerError::NotInHsm(_)) => event_keys.extend(event_key_id(file).map(|id| (id.to_owned(), None))),
+                Err(error) => return Err(error),
+            }
         }
         Ok(Self { directory, log_key, event_keys: Mutex::new(event_keys), guard: Mutex::new(None) })
     }
@@ -123,7 +128,7 @@ impl Signer for LocalSigner {
             .event_keys
             .lock()
             .get(key_id)
-            .cloned()
+            .and_then(Clone::clone)
             .ok_or(SignerError::Refused("that event key is retired, or was never held"))?;
         let sign = |hash| key.sign(&signed_message(hash));
         if hashes.len() < 2 * EVENTS_PER_THREAD {
@@ -142,7 +147,9 @@ impl Signer for LocalSigner {
             .ok_or(SignerError::Refused("this is not a key manifest of this log"))?;
         let held = self.event_keys.lock();
         let is_ours = |key: &crate::record::keys::EventKey| {
-            held.get(&key.id).is_some_and(|held| held.verifier().public_bytes() == key.public_key.0)
+            held.get(&key.id)
+                .and_then(Option::as_ref)
+                .is_some_and(|held| held.verifier().public_bytes() == key.public_key.0)
         };
         let is_usable = |key: &&crate::record::keys::EventKey| {
             key.to_index.is_none_or(|end| end > event.header.index.saturating_add(1))
@@ -157,13 +164,13 @@ impl Signer for LocalSigner {
         let key = self.directory.generate("event", KeyType::Ed25519)?;
         let described = describe(&key)?;
         self.directory.store(&event_key_file(&described.id), &[&key])?;
-        self.event_keys.lock().insert(described.id.clone(), Arc::new(key));
+        self.event_keys.lock().insert(described.id.clone(), Some(Arc::new(key)));
         Ok(described)
     }
 
     fn keep_only_event_key(&self, id: &str) -> Result<bool, SignerError> {
         let mut held = self.event_keys.lock();
-        let is_held = held.contains_key(id);
+        let is_held = held.get(id).is_some_and(Option::is_some);
         for (retired, _) in held.extract_if(|other, _| is_held && other != id) {
             self.directory.destroy(&event_key_file(&retired))?;
         }
@@ -179,4 +186,8 @@ fn describe(key: &NoteKey) -> Result<NewEventKey, SignerError> {
 
 fn event_key_file(id: &str) -> String {
     format!("event-{id}.key")
+}
+
+fn event_key_id(file: &str) -> Option<&str> {
+    file.strip_prefix("event-")?.strip_suffix(".key")
 }

@@ -11,6 +11,8 @@ mod local;
 #[cfg(feature = "server")]
 pub mod socket;
 
+#[cfg(feature = "server")]
+pub use self::guard::Guard;
 pub use self::hsm::HsmSettings;
 #[cfg(feature = "server")]
 pub use self::interface::{NewEventKey, Signer};
@@ -37,6 +39,10 @@ pub enum SignerError {
     Refused(&'static str),
     #[error("the HSM: {0}")]
     Hsm(String),
+    #[error("the HSM: it has no key labelled `{0}`")]
+    NotInHsm(String),
+    #[error("this signer speaks protocol version {ours}, and the log version {theirs}; run the same release for both")]
+    OtherProtocol { ours: u32, theirs: u32 },
     #[error("the signer at {path}: {problem}")]
     Remote { path: String, problem: String },
 }

@@ -4,7 +4,7 @@ use std::io::{self, BufRead, BufReader, Read, Write};
 use std::os::unix::fs::{FileTypeExt, PermissionsExt};
 use std::os::unix::net::{UnixListener, UnixStream};
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
@@ -20,6 +20,8 @@ use crate::tlog::Hash;
 use crate::tlog::ed25519::Signature;
 use crate::tlog::key::VerifierKey;
 
+/// The log and its signer are upgraded apart, so each connection starts by naming this.
+const VERSION: u32 = 1;
 const MAX_LINE_BYTES: u64 = 32 << 20;
 const MAX_CONNECTIONS: usize = 16;
 /// How long the log waits for a signer that is restarting, before it stops taking writes.
@@ -30,14 +32,31 @@ const ANSWER_TIMEOUT: Duration = Duration::from_mins(10);
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 enum Request {
-    LogKey,
+    /// Gives the log's key. Its form is the same in every version.
+    Hello {
+        version: u32,
+    },
     LastSigned,
-    SignCheckpoint { statement: Statement, consistency: Vec<Hash> },
-    CatchUp { statement: Statement, signature: Signature, consistency: Vec<Hash> },
-    SignEvents { key: String, hashes: Vec<Hash> },
-    SignManifest { event: String },
+    SignCheckpoint {
+        statement: Statement,
+        consistency: Vec<Hash>,
+    },
+    CatchUp {
+        statement: Statement,
+        signature: Signature,
+        consistency: Vec<Hash>,
+    },
+    SignEvents {
+        key: String,
+        hashes: Vec<Hash>,
+    },
+    SignManifest {
+        event: String,
+    },
     CreateEventKey,
-    KeepOnlyEventKey { id: String },
+    KeepOnlyEventKey {
+        id: String,
+    },
 }
 
 /// Listens so that only the owner and the group may connect. The caller must hold the guard's lock.
@@ -71,7 +90,10 @@ fn answer(signer: &impl Signer, line: &[u8]) -> String {
     }
     let malformed = || SignerError::Refused("the request is malformed");
     match serde_json::from_slice(line) {
-        Ok(Request::LogKey) => reply(Ok(signer.log_key().to_string())),
+        Ok(Request::Hello { version: VERSION }) => reply(Ok(signer.log_key().to_string())),
+        Ok(Request::Hello { version }) => {
+            reply(Err::<(), _>(SignerError::OtherProtocol { ours: VERSION, theirs: version }))
+        }
         Ok(Request::LastSigned) => reply(signer.last_signed()),
         Ok(Request::SignCheckpoint { statement, consistency }) => {
             reply(signer.sign_checkpoint(&statement, consistency))
@@ -97,12 +119,15 @@ pub struct RemoteSigner {
 struct Line {
     path: PathBuf,
     connection: Mutex<Option<BufReader<UnixStream>>>,
+    /// The key of the first signer that answered, which every later one must hold too.
+    log_key: OnceLock<String>,
 }
 
 impl RemoteSigner {
     pub fn connect(path: &Path) -> Result<Self, SignerError> {
-        let line = Line { path: path.to_owned(), connection: Mutex::new(None) };
-        let log_key = line.ask::<String>(&Request::LogKey)?.parse().map_err(|error| line.error(error))?;
+        let line = Line { path: path.to_owned(), connection: Mutex::new(None), log_key: OnceLock::new() };
+        let log_key =
+            line.ask::<String>(&Request::Hello { version: VERSION })?.parse().map_err(|error| line.error(error))?;
         Ok(Self { line, log_key })
     }
 }
@@ -111,30 +136,41 @@ impl Line {
     /// Every request is safe to repeat, so a broken connection is simply tried again.
     fn ask<T: DeserializeOwned>(&self, request: &Request) -> Result<T, SignerError> {
         let (request, start, mut connection) = (json::to_text(request), Instant::now(), self.connection.lock());
-        let reply = loop {
-            let mut exchange = || {
-                let mut open = connection.take().map_or_else(|| self.open(), Ok)?;
-                let reply = write_line(&mut open, &request).and_then(|()| read_line(&mut open))?;
-                *connection = Some(open);
-                Ok::<_, io::Error>(reply)
+        loop {
+            let error = match connection.take().map_or_else(|| self.open(), |open| Ok(Ok(open))) {
+                Ok(open) => match exchange(connection.insert(open?), &request) {
+                    Ok(reply) => return self.decode(&reply),
+                    Err(error) => error,
+                },
+                Err(error) => error,
             };
-            match exchange() {
-                Ok(reply) => break reply,
-                Err(error) if start.elapsed() > PATIENCE => {
-                    return Err(self.error(format!("{error}; is `moorlog signer` running?")));
-                }
-                Err(_) => std::thread::sleep(Duration::from_millis(50)),
+            *connection = None;
+            if start.elapsed() > PATIENCE {
+                return Err(self.error(format!("{error}; is `moorlog signer` running?")));
             }
-        };
-        serde_json::from_slice::<Result<T, String>>(&reply)
-            .map_err(|error| self.error(error))?
-            .map_err(|problem| self.error(problem))
+            std::thread::sleep(Duration::from_millis(50));
+        }
     }
 
-    fn open(&self) -> io::Result<BufReader<UnixStream>> {
+    /// The inner error is an answer, which trying again would not change.
+    fn open(&self) -> io::Result<Result<BufReader<UnixStream>, SignerError>> {
         let stream = UnixStream::connect(&self.path)?;
         stream.set_read_timeout(Some(ANSWER_TIMEOUT))?;
-        Ok(BufReader::new(stream))
+        let mut connection = BufReader::new(stream);
+        let reply = exchange(&mut connection, &json::to_text(&Request::Hello { version: VERSION }))?;
+        Ok(self.decode::<String>(&reply).and_then(|key| {
+            if *self.log_key.get_or_init(|| key.clone()) == key {
+                Ok(connection)
+            } else {
+                Err(self.error(format!("it now holds another log's key, {key}")))
+            }
+        }))
+    }
+
+    fn decode<T: DeserializeOwned>(&self, reply: &[u8]) -> Result<T, SignerError> {
+        serde_json::from_slice::<Result<T, String>>(reply)
+            .map_err(|error| self.error(error))?
+            .map_err(|problem| self.error(problem))
     }
 
     fn error(&self, problem: impl std::fmt::Display) -> SignerError {
@@ -180,6 +216,10 @@ impl Signer for RemoteSigner {
     fn keep_only_event_key(&self, id: &str) -> Result<bool, SignerError> {
         self.line.ask(&Request::KeepOnlyEventKey { id: id.to_owned() })
     }
+}
+
+fn exchange(connection: &mut BufReader<UnixStream>, request: &str) -> io::Result<Vec<u8>> {
+    write_line(connection, request).and_then(|()| read_line(connection))
 }
 
 fn read_line(connection: &mut BufReader<UnixStream>) -> io::Result<Vec<u8>> {

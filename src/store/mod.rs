@@ -40,7 +40,7 @@ pub enum Table {
     Digests,
     /// Checkpoints to anchor, by `through`.
     Cuts,
-    /// Anchor transactions by contract and `through`.
+    /// Anchor transactions by `through`, for the last contract that the cut was sent to.
     Postings,
     /// Tokens by their hash.
     Tokens,

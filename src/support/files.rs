@@ -110,7 +110,10 @@ pub fn write_durably(path: &Path, content: &[u8], access: Access) -> Result<(), 
 
 /// Writes a file that everyone may read, and the directories that lead to it.
 pub fn publish(path: &Path, content: &[u8]) -> Result<(), FileError> {
+    let is_new = |directory: &&Path| !directory.as_os_str().is_empty() && !directory.exists();
+    let new: Vec<_> = path.ancestors().skip(1).take_while(is_new).collect();
     fs::create_dir_all(parent(path)).at(path)?;
+    new.into_iter().try_for_each(|directory| sync_directory(parent(directory)))?;
     write_durably(path, content, Access::Everyone)
 }
 

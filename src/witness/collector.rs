@@ -1,5 +1,6 @@
 //! Asks the log's witnesses for cosignatures, in rounds. Writes never wait for this.
 
+use std::collections::BTreeMap;
 use std::sync::Arc;
 use std::thread::JoinHandle;
 use std::time::{Duration, Instant};
@@ -7,8 +8,9 @@ use std::time::{Duration, Instant};
 use parking_lot::Mutex;
 
 use super::client::{AskError, BadWitnessUrl, WitnessClient};
-use super::recall::{self, RecallError};
-use crate::log::{Log, SignedCheckpoint};
+use super::recall;
+use crate::log::seen::{Seen, Sighting};
+use crate::log::{Log, OpenError, SignedCheckpoint};
 use crate::tlog::prove::Subtrees;
 use crate::tlog::witness::AddCheckpoint;
 
@@ -32,10 +34,11 @@ pub struct Collector {
 }
 
 impl Collector {
-    pub fn start(log: &Arc<Log>, options: CollectorOptions) -> Result<Self, BadWitnessUrl> {
-        let mut threads = Vec::new();
+    pub fn start(log: &Arc<Log>, seen: &Arc<Seen>, options: CollectorOptions) -> Result<Self, BadWitnessUrl> {
+        let (mut threads, claims) = (Vec::new(), Arc::<Mutex<_>>::default());
         for client in WitnessClient::all(log.publisher.policy(), options.timeout)? {
-            let mut asker = Asker { log: log.clone(), client, known_size: 0 };
+            let mut asker =
+                Asker { log: log.clone(), seen: seen.clone(), claims: claims.clone(), client, known_size: 0 };
             threads.push(std::thread::spawn(move || asker.run()));
         }
         if !log.publisher.policy().witnesses().is_empty() {
@@ -66,6 +69,9 @@ fn run_round(log: &Log, options: CollectorOptions) -> bool {
 /// Serves one witness on its own thread, so that a slow one holds up no other.
 struct Asker {
     log: Arc<Log>,
+    seen: Arc<Seen>,
+    /// The sizes that witnesses have named, of those that have cosigned nothing since the log started.
+    claims: Arc<Mutex<BTreeMap<String, u64>>>,
     client: WitnessClient,
     known_size: u64,
 }
@@ -89,11 +95,16 @@ impl Asker {
             match self.ask(&candidate) {
                 Ok(()) => {
                     finished_round = round;
+                    self.claims.lock().remove(&name);
                     if retry.take().is_some() {
                         tracing::info!(witness = name, "the witness cosigns again");
                     }
                 }
                 Err(error) => {
+                    // One that has cosigned from this store has vouched for it, and its bare word stops no write.
+                    if let (AskError::Stale(size), 0) = (&error, finished_round) {
+                        self.claims.lock().insert(name.clone(), *size);
+                    }
                     if matches!(error, AskError::Stale(_) | AskError::Refused { status: 409 | 422, .. }) {
                         self.halt_if_behind();
                     }
@@ -113,9 +124,13 @@ impl Asker {
 
     /// A witness that was away when the log started may know that the store is an old copy.
     fn halt_if_behind(&self) {
-        let (log, Ok(held)) = (&self.log, self.client.latest(&self.log.origin)) else { return };
-        if let Err(behind @ RecallError::NotInHistory { .. }) =
-            recall::compare(&log.tables, &log.origin, log.publisher.policy(), &self.client.name, &held)
+        let (log, policy) = (&self.log, self.log.publisher.policy());
+        let held = self.client.latest(&log.origin).ok();
+        let shown = held.and_then(|held| recall::sighting(&log.origin, policy, &self.client.name, &held));
+        let claimed = Sighting::Sizes(self.claims.lock().clone());
+        let mut sightings = shown.into_iter().chain([claimed]);
+        if let Err(behind @ OpenError::Outdated(_)) =
+            sightings.try_for_each(|sighting| self.seen.require(&sighting, &log.tables, policy))
         {
             log.halt(behind);
         }

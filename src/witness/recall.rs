@@ -2,64 +2,65 @@
 //!
 //! This catches a whole directory restored from an old copy, guard and all.
 
-use std::time::Duration;
+use std::thread::ScopedJoinHandle;
 
-use super::client::{BadWitnessUrl, WitnessClient};
+use super::client::{AskError, WitnessClient};
+use crate::log::OpenError;
+use crate::log::seen::{Seen, Sighting};
 use crate::log::tables::Tables;
-use crate::store::StoreError;
 use crate::tlog::checkpoint::Checkpoint;
-use crate::tlog::merkle::TreeHead;
 use crate::tlog::policy::Policy;
+use crate::tlog::witness::AddCheckpoint;
 
-#[derive(Debug, thiserror::Error)]
-pub enum RecallError {
-    #[error(transparent)]
-    Store(#[from] StoreError),
-    #[error(transparent)]
-    Url(#[from] BadWitnessUrl),
-    #[error("witness `{witness}` holds a checkpoint of {} entries, signed by this log's key, that is not in this store's history of {stored} entries. The store is an old or different copy, and signing from it would fork the log. Restore the newest copy of the data", .seen.size)]
-    NotInHistory { witness: String, seen: TreeHead, stored: u64 },
-}
-
-/// Fails if a witness holds a checkpoint that the log key signed and the store lacks.
-/// Otherwise says whether so many showed checkpoints of this store that no quorum can have seen more.
+/// Fails if witnesses know more than the store. Otherwise says whether so many confirmed it that no quorum can have
+/// seen more. `note` is any checkpoint that the log has signed, without which no witness tells its size.
 pub fn compare_with_witnesses(
+    clients: &[WitnessClient],
     tables: &Tables,
-    origin: &str,
     policy: &Policy,
-    timeout: Duration,
-) -> Result<bool, RecallError> {
-    let clients = WitnessClient::all(policy, timeout)?;
+    seen: &Seen,
+    note: Option<&Checkpoint>,
+) -> Result<bool, OpenError> {
+    let origin = &tables.head()?.log;
     let answers: Vec<_> = std::thread::scope(|scope| {
-        let threads: Vec<_> = clients.iter().map(|client| scope.spawn(move || client.latest(origin).ok())).collect();
-        threads.into_iter().map(|thread| thread.join().ok().flatten()).collect()
+        let threads: Vec<_> = clients
+            .iter()
+            .map(|client| (scope.spawn(|| client.latest(origin).ok()), scope.spawn(|| cosigned_size(client, note?))))
+            .collect();
+        threads.into_iter().map(|(held, size)| (answer(held), answer(size))).collect()
     });
-    let mut confirming = Vec::new();
-    for (client, answer) in clients.iter().zip(answers) {
-        if let Some(answer) = answer
-            && compare(tables, origin, policy, &client.name, &answer)?
-        {
-            confirming.push(client.place);
+    let (mut sizes, mut answered) = (Vec::new(), Vec::new());
+    for (client, (held, size)) in clients.iter().zip(answers) {
+        if let Some(sighting) = held.and_then(|held| sighting(origin, policy, &client.name, &held)) {
+            seen.require(&sighting, tables, policy)?;
         }
+        sizes.extend(size.map(|size| (client.name.clone(), size)));
+        answered.extend(size.map(|size| (client.place, size)));
     }
-    Ok(policy.is_quorum(|place| confirming.contains(&place)) && !policy.is_quorum(|place| !confirming.contains(&place)))
+    seen.require(&Sighting::Sizes(sizes.into_iter().collect()), tables, policy)?;
+    // The monitoring route may lag, so only the size confirms. A witness at 0 has never met this log.
+    let sizes = 1..=tables.head()?.size;
+    let confirms = |place| answered.iter().any(|(other, size)| *other == place && sizes.contains(size));
+    Ok(policy.is_quorum(confirms) && !policy.is_quorum(|place| !confirms(place)))
 }
 
-/// Says whether the checkpoint counts. Only the log's own signature does, so that no witness can stop the log.
-pub(super) fn compare(
-    tables: &Tables,
-    origin: &str,
-    policy: &Policy,
-    witness: &str,
-    held: &Checkpoint,
-) -> Result<bool, RecallError> {
-    if held.origin != origin || policy.check_log_signature(held).is_err() {
-        return Ok(false);
+fn answer<T>(thread: ScopedJoinHandle<'_, Option<T>>) -> Option<T> {
+    thread.join().ok().flatten()
+}
+
+/// Every witness answers this, with or without a monitoring route. It claims that the witness is at the note's own
+/// size, so it never moves one on, which would make a later answer confirm nothing but this question.
+fn cosigned_size(client: &WitnessClient, note: &Checkpoint) -> Option<u64> {
+    let size = note.tree.size;
+    match client.add_checkpoint(AddCheckpoint { old_size: size, proof: Vec::new(), checkpoint: note.clone() }) {
+        Ok(_) => Some(size),
+        Err(AskError::Stale(actual)) if actual != size => Some(actual),
+        Err(_) => None,
     }
-    let stored = tables.head()?.size;
-    if tables.holds(held.tree, stored)? {
-        Ok(true)
-    } else {
-        Err(RecallError::NotInHistory { witness: witness.to_owned(), seen: held.tree, stored })
-    }
+}
+
+/// Only a checkpoint with the log's own signature counts, so that no witness can make one up.
+pub(super) fn sighting(origin: &str, policy: &Policy, witness: &str, held: &Checkpoint) -> Option<Sighting> {
+    (held.origin == origin && policy.check_log_signature(held).is_ok())
+        .then(|| Sighting::Checkpoint { witness: witness.to_owned(), tree: held.tree })
 }

@@ -117,7 +117,7 @@ fn each_kind_of_damage_to_a_backup_is_named_and_leaves_nothing_that_starts() {
     let edits: [(&str, Edit, &str); 9] = [
         ("entries", remove, "is missing or cut short"),
         ("entries", |lines, at| lines[at] = lines[at].replacen("AAAAAAAA", "AAAAAAAB", 1), "do not give the root"),
-        ("checkpoint", remove, "do not end at the head"),
+        ("checkpoint", |lines, at| drop(lines.drain(at - 1..=at)), "do not end at the head"),
         ("checkpoint", |lines, at| drop(lines.remove(at - 1)), "does not link"),
         ("checkpoint", |lines, at| set(&mut lines[at], "signature", "11".repeat(64)), "not signed"),
         ("event", remove, "1 of the events are missing"),

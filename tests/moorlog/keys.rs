@@ -116,6 +116,18 @@ fn a_log_without_keys_works_through_its_signer_and_outlives_its_restart() {
 }
 
 #[test]
+fn a_signer_that_comes_back_with_another_key_is_asked_for_nothing() {
+    let (mut log, other) = (TestLog::init(), TestLog::init());
+    let signer = moorlog("signer").arg(move_keys_out(&log)).serve().unwrap();
+    log.start();
+    let socket = signer.url.clone();
+    signer.terminate();
+    let _other = moorlog("signer --socket").arg(socket).arg(move_keys_out(&other)).serve().unwrap();
+    let answer = log.http().post("/v1/streams/s/events", r#"{"eventType":"t","payload":0}"#);
+    answer.is_problem(503, "another log's key");
+}
+
+#[test]
 fn whoever_reaches_the_signer_gets_no_fork_no_retired_key_and_no_key_of_their_own() {
     let mut log = TestLog::init();
     let signer = moorlog("signer").arg(move_keys_out(&log)).serve().unwrap();
@@ -147,6 +159,7 @@ fn whoever_reaches_the_signer_gets_no_fork_no_retired_key_and_no_key_of_their_ow
         (json!({ "signManifest": { "event": forge.events[1].to_string() } }), "does not hold"),
         (json!({ "signManifest": { "event": forge.events[2].to_string() } }), "not a key manifest"),
         (json!("privateKey"), "malformed"),
+        (json!({ "hello": { "version": 2 } }), "protocol version 1, and the log version 2"),
     ] {
         assert!(ask(request.clone())["Err"].as_str().is_some_and(|error| error.contains(refusal)), "{request}");
     }

@@ -25,6 +25,7 @@ mod layers;
 mod manual;
 mod mirror;
 mod monitor;
+mod old_copies;
 mod packages;
 mod receipts;
 mod reports;

@@ -47,6 +47,20 @@ fn a_directory_follows_the_log_and_gets_entries_only_once_they_are_public() {
 }
 
 #[test]
+fn a_mirror_that_was_emptied_is_filled_again() {
+    let mut log = TestLog::init();
+    mirrored(&log, "public");
+    log.set("server", "public_entries", true);
+    log.start();
+    log.fill(0..600);
+    wait_for_mirror(&log);
+    fs::rename(log.path("log/public"), log.path("gone")).unwrap();
+    log.write("s", 0);
+    wait_for_mirror(&log);
+    assert_eq!(on_mirror(&log, "audit", log.path("log/public")).passes().json()["checkpoint"]["size"], 602);
+}
+
+#[test]
 fn the_checkpoint_waits_for_its_tiles_and_another_logs_mirror_is_left_alone() {
     let (mut log, mut other) = (TestLog::init(), TestLog::init());
     let mirror = log.path("public");

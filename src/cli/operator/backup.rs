@@ -9,10 +9,14 @@ use serde_json::json;
 use crate::cli::common::{Quiet, Token};
 use crate::cli::output::Output;
 use crate::log::backup;
+use crate::log::seen::Sighting;
 use crate::log::tables::Tables;
 use crate::record::statement::Statement;
 use crate::remote::refusal;
 use crate::server::directory::LogDirectory;
+use crate::server::settings::Settings;
+use crate::signer::SignerError;
+use crate::store::Engine;
 use crate::support::files::{self, At};
 use crate::support::http::{Endpoint, Url};
 use crate::tlog::key::VerifierKey;
@@ -45,6 +49,9 @@ pub struct Restore {
     dir: PathBuf,
     /// What `moorlog backup` wrote
     file: PathBuf,
+    /// On PostgreSQL, go on though this directory's guard cannot vouch for the backup. If it is not the newest, the log forks
+    #[arg(long)]
+    force: bool,
 }
 
 impl Backup {
@@ -58,7 +65,18 @@ impl Backup {
             std::io::copy(&mut body, &mut file).at(out)?;
         } else {
             let directory = LogDirectory::open(&self.dir.unwrap_or_default())?;
-            let (tables, _) = Tables::open_any(directory.store(&directory.settings()?)?.reader())?;
+            let settings = directory.settings()?;
+            let (tables, key) = Tables::open_any(directory.store(&settings)?.reader())?;
+            match directory.guarded(&settings, &key) {
+                Ok(signed) if !tables.has_statement(&signed)? => {
+                    let behind = SignerError::Behind { store: tables.head()?.into(), signed: signed.into() };
+                    return Err(Code::UNREADABLE.because(format!(
+                        "no backup was made, because {behind}. To save what is left, use `serve --read-only` and `backup --log`"
+                    )));
+                }
+                Ok(_) => {}
+                Err(error) => tracing::warn!("nothing shows that this store is complete: {error}"),
+            }
             backup::write(&tables, BufWriter::new(&mut file)).map_err(|error| Code::UNREADABLE.because(error))?;
         }
         file.as_file().sync_all().at(out)?;
@@ -74,15 +92,45 @@ impl Backup {
 impl Restore {
     pub fn run(self, output: Output) -> Result<(), Failure> {
         let directory = LogDirectory::open(&self.dir)?;
-        let (policy, (key, _)) =
+        let (policy, (key, head)) =
             (directory.policy()?, check(&self.file).map_err(|failure| failure.within(self.file.display()))?);
         Code::USAGE.require(policy.lists_log(&key), || format!("the backup is of another log, with the key {key}"))?;
-        let store = directory.empty_store(&directory.settings()?)?;
+        let settings = directory.settings()?;
+        let signed = self.guard_to_share(&directory, &settings, &key, &head)?;
+        let store = directory.empty_store(&settings)?;
+        if let Some(signed) = signed {
+            if signed != head {
+                tracing::warn!("this backup is behind the guard, so it can be served only with --read-only");
+            }
+            directory.seen(&directory.store(&settings)?).keep(&Sighting::Guard(signed))?;
+        }
         let head = backup::restore(open(&self.file)?, store, &policy).map_err(|error| {
             Code::UNREADABLE.because(format!("{}: {error}. Empty the store before you try again", self.file.display()))
         })?;
         report(output, "Restored", &head);
         Ok(())
+    }
+
+    /// On PostgreSQL, a server with an old guard would sign from any backup, so the database must learn of a recent one.
+    fn guard_to_share(
+        &self,
+        directory: &LogDirectory,
+        settings: &Settings,
+        key: &VerifierKey,
+        head: &Statement,
+    ) -> Result<Option<Statement>, Failure> {
+        if settings.store.engine != Engine::Postgres {
+            return Ok(None);
+        }
+        let problem = match directory.guarded(settings, key) {
+            Ok(signed) if signed.seq >= head.seq => return Ok(Some(signed)),
+            _ if self.force => return Ok(None),
+            Ok(signed) => format!("it stands at checkpoint {}, before the backup's {}", signed.seq, head.seq),
+            Err(error) => error.to_string(),
+        };
+        Err(Code::USAGE.because(format!(
+            "this directory's guard cannot show that the backup is the newest ({problem}). Restore on the server that sequenced last, or add --force if you are sure that the log signed nothing later"
+        )))
     }
 }
 

@@ -37,11 +37,15 @@ pub enum BackupError {
     Line { line: u64, problem: String },
 }
 
-/// Writes the log up to its last signed checkpoint, which it gives. Writers are not held up.
+/// Writes the log up to its head, which it gives. Writers are not held up.
+///
+/// The head may lack its signatures: their row is not synced, so a power cut can take it from a commit that was
+/// acknowledged. The restored log signs that head at start, as after any crash.
 pub fn write(tables: &Tables, output: impl Write) -> Result<Statement, BackupError> {
     // Read first, so that it is not ahead of the head.
     let published = tables.published()?;
-    let head = tables.statement(tables.last_signed()?.ok_or(OpenError::NeverStarted)?)?;
+    let head = tables.head()?;
+    let last_signed = tables.last_signed()?.ok_or(OpenError::NeverStarted)?.min(head.seq);
     let mut lines = LineWriter::start(output)?;
     lines.write("key", &Tables::open_any(tables.store.clone())?.1.to_string())?;
     lines.write("head", &json::to_text(&head))?;
@@ -58,7 +62,7 @@ pub fn write(tables: &Tables, output: impl Write) -> Result<Statement, BackupErr
     if frontier.head() != head.tree() {
         return Err(tables.damaged("its entries do not give the root of its last checkpoint".into()).into());
     }
-    for seq in 0..=head.seq {
+    for seq in 0..=last_signed {
         lines.write("checkpoint", &json::to_text(&tables.bare_record(seq)?))?;
     }
     let mut events = 0;
@@ -73,12 +77,16 @@ pub fn write(tables: &Tables, output: impl Write) -> Result<Statement, BackupErr
     }
     for (table, word) in COPIED {
         tables.each_row(table, |key, value| {
+            // Cuts and postings are kept by `through`. A later one is of a statement that this backup lacks.
+            if table != Table::Tokens && key > &head.issued_at.seconds().to_be_bytes()[..] {
+                return Ok(());
+            }
             Ok::<_, BackupError>(
                 lines.write(word, &format!("{} {}", hex::encode(key), String::from_utf8_lossy(value)))?,
             )
         })?;
     }
-    if let Some(record) = published.filter(|record| record.body.seq <= head.seq) {
+    if let Some(record) = published.filter(|record| record.body.seq <= last_signed) {
         lines.write("published", &json::to_text(&record))?;
     }
     lines.write("quarantine", &json::to_text(&tables.quarantine()?))?;

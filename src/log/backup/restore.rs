@@ -141,8 +141,16 @@ impl Restorer {
     fn finish(mut self, key: &VerifierKey, policy: &Policy) -> Result<Statement, Problem> {
         self.check_root()?;
         require(self.events_due == 0, &format!("{} of the events are missing", self.events_due))?;
-        let last = self.last_record.filter(|last| last.body == self.head);
-        last.ok_or("the checkpoints do not end at the head")?.check_signed(policy)?;
+        let last = self.last_record.filter(|last| last.body == self.head || last.body.digest() == self.head.prev);
+        let last = last.ok_or("the checkpoints do not end at the head")?;
+        last.check_signed(policy)?;
+        if last.body != self.head {
+            // Committed, and without its signatures, which the log makes when it starts.
+            let consistency =
+                self.tables.tree(self.head.size).consistency(last.body.size.min(self.head.size), self.head.size)?;
+            self.head.check_follows(&last.body, &consistency)?;
+            self.rows.push(Tables::statement_row(&self.head));
+        }
         self.rows.extend(Tables::identity_rows(key));
         self.tables.store.commit(Some(UNFINISHED), json::to_text(&self.head).as_bytes(), self.rows)?;
         Ok(self.head)

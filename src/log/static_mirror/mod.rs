@@ -57,31 +57,40 @@ struct Copier<'a> {
     target: &'a Target,
     with_entries: bool,
     stop: &'a Stop,
-    /// Every full tile of a tree of this size is there, so a long copy that fails goes on from here.
-    reached: Option<u64>,
+    /// The size of the mirror's checkpoint, and a size up to which every full tile was copied beside that one.
+    /// A long copy that fails goes on from here, unless the mirror has been emptied or set back since.
+    reached: Option<(u64, u64)>,
 }
 
 impl Copier<'_> {
     fn copy(&mut self, checkpoint: &Checkpoint) -> Result<(), Problem> {
         let (held, size) = (self.target.checkpoint()?, checkpoint.tree.size);
         let old = held.as_ref().map_or(Ok(0), |held| self.size_of(&String::from_utf8_lossy(&held.bytes), size))?;
-        let mut reached = match self.reached {
-            Some(reached) => reached,
+        let mut reached = match self.reached.take().filter(|(beside, _)| *beside == old) {
+            Some((_, reached)) => reached,
             // Entries may have been made public since the mirror was last written.
             None if self.with_entries && !self.has_last_bundle(old)? => 0,
             None => old,
         };
+        self.reached = Some((old, reached));
         while reached < size / tiles::WIDTH * tiles::WIDTH {
             if self.stop.sleep(Duration::ZERO) {
                 return Err("the log is stopping".into());
             }
             let next = (reached / tiles::WIDTH + 1) * tiles::WIDTH;
             self.put(filled_between(reached, next))?;
-            (reached, self.reached) = (next, Some(next));
+            (reached, self.reached) = (next, Some((old, next)));
         }
         self.put(tiles::unfinished(size))?;
+        // With no checkpoint there to go missing, the first tile shows whether the mirror was emptied meanwhile.
+        if let (None, Some(first)) = (&held, TileId::in_tree(Level::Hashes(0), 0, size))
+            && !self.target.has(&first.to_string())?
+        {
+            self.reached = None;
+            return Err("it was emptied while it was being filled".into());
+        }
         self.target.replace_checkpoint(held, &checkpoint.to_string())?;
-        self.reached = Some(size);
+        self.reached = Some((size, size));
         // Readers fall back to the full tile, so its partial forms can go. Only a tile that the old
         // checkpoint ended in can have any.
         for id in tiles::unfinished(old) {

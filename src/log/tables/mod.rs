@@ -202,6 +202,10 @@ impl Tables {
         outcome
     }
 
+    pub fn has_statement(&self, statement: &Statement) -> Result<bool, StoreError> {
+        Ok(statement.seq <= self.head()?.seq && self.statement(statement.seq)? == *statement)
+    }
+
     /// Whether the first `size` entries begin with this tree.
     pub fn holds(&self, tree: TreeHead, size: u64) -> Result<bool, StoreError> {
         Ok(tree.size <= size && self.tree(size).head(tree.size)? == tree)

@@ -4,27 +4,29 @@ mod gateway;
 
 use std::sync::Arc;
 use std::thread::JoinHandle;
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, UNIX_EPOCH};
 
 use axum::Router;
 use tokio::sync::watch;
 
 use self::gateway::Route;
+use super::recall::recall;
 use super::role::{Sequencing, Setup};
 use super::routes::{self, App};
-use crate::log::catch_up_guard;
+use crate::log::seen::{Seen, Sighting};
 use crate::log::tables::Tables;
-use crate::signer::Signer;
+use crate::log::{OpenError, catch_up_guard};
+use crate::record::Timestamp;
+use crate::signer::{Signer, SignerError};
 use crate::store::postgres::{Claim, Holder, LEASE, Lease, Postgres};
 use crate::support::stop::Stop;
 use crate::verdict::{Code, Failure};
-use crate::witness::recall::compare_with_witnesses;
 
 const TICK: Duration = Duration::from_millis(250);
 /// After a failure, a server leaves the lease to the others for this long.
 const REST: Duration = Duration::from_secs(1);
-/// A takeover waits no longer for a witness than this.
-const WITNESS_TIMEOUT: Duration = Duration::from_millis(750);
+/// A takeover waits no longer for the witnesses and the contract than this, which is well within the lease.
+const RECALL_LIMIT: Duration = Duration::from_secs(1);
 
 /// Leaves when dropped, handing the lease on.
 pub struct Member {
@@ -44,6 +46,7 @@ struct Candidate {
     setup: Setup,
     database: Postgres,
     signer: Arc<dyn Signer>,
+    seen: Arc<Seen>,
     address: String,
     route: watch::Sender<Route>,
     leading: Option<(Sequencing, Arc<Lease>)>,
@@ -56,11 +59,12 @@ impl Member {
         setup: Setup,
         database: Postgres,
         signer: Arc<dyn Signer>,
+        seen: Arc<Seen>,
         address: String,
         start: Start,
     ) -> Result<(Self, Router), Failure> {
         let (route, routes) = watch::channel(Route::Nowhere("it is starting".into()));
-        let mut candidate = Candidate { setup, database, signer, address, route, leading: None, following: None };
+        let mut candidate = Candidate { setup, database, signer, seen, address, route, leading: None, following: None };
         candidate.step(Some(start))?;
         let stop = Stop::default();
         let thread = std::thread::spawn({
@@ -104,7 +108,8 @@ impl Candidate {
         }
         if let Some((sequencing, lease)) = &self.leading {
             let log = &sequencing.app.log;
-            Code::UNREADABLE.require(!log.has_halted(), || log.trouble().unwrap_or_default())?;
+            Code::UNREADABLE
+                .require(!log.has_halted() && log.stalled().is_none(), || log.trouble().unwrap_or_default())?;
             let asked = Instant::now();
             lease.renew()?;
             self.route.send_modify(|route| match route {
@@ -116,17 +121,20 @@ impl Candidate {
     }
 
     fn lead(&mut self, lease: Arc<Lease>, start: Option<Start>) -> Result<(), Failure> {
-        let key = self.signer.log_key();
-        let tables = Tables::open(lease.clone(), key)?;
-        catch_up_guard(&tables, &*self.signer)?;
-        // This server's guard can be a moment old, and the database may have gone back.
-        // The answers from its start serve only if they are as fresh as new ones would be.
-        if start.is_none_or(|start| start.asked_witnesses.elapsed() > WITNESS_TIMEOUT) {
-            compare_with_witnesses(&tables, key.name(), &self.setup.policy, WITNESS_TIMEOUT)
-                .map_err(|error| Code::UNREADABLE.because(error))?;
-        }
+        let (setup, tables) = (&self.setup, Tables::open(lease.clone(), self.signer.log_key())?);
+        self.catch_up_guard(&tables)?;
         let accept_clock = start.is_some_and(|start| start.accept_clock);
-        self.leading = Some((self.setup.sequence(lease.clone(), self.signer.clone(), accept_clock)?, lease));
+        if !accept_clock {
+            self.check_clock(&lease, &tables)?;
+        }
+        // This server's guard can be old, and the database may have gone back.
+        if start.is_some_and(|start| start.asked_witnesses.elapsed() <= RECALL_LIMIT) {
+            // The answers from its start are as fresh as new ones, but a record made before the claim ended no term.
+            self.seen.check(&tables, &setup.policy)?;
+        } else {
+            recall(&tables, &*self.signer, &self.seen, &setup.policy, &setup.settings, Some(RECALL_LIMIT))?;
+        }
+        self.leading = Some((setup.sequence(lease.clone(), self.signer.clone(), &self.seen, accept_clock)?, lease));
         self.following = None;
         tracing::info!("this server now sequences the log");
         Ok(())
@@ -139,9 +147,14 @@ impl Candidate {
             None if Tables::open(Arc::new(self.database.clone()), self.signer.log_key())?.last_signed()?.is_none() => {
                 return Ok(());
             }
-            None => self.following.insert(self.setup.follow(Arc::new(self.database.clone()))?).clone(),
+            None => {
+                let app = self.setup.follow(Arc::new(self.database.clone()))?;
+                // The database may have been replaced since this server last told it what it has seen.
+                self.seen.check(&app.log.tables, &self.setup.policy)?;
+                self.following.insert(app).clone()
+            }
         };
-        catch_up_guard(&app.log.tables, &*self.signer)?;
+        self.catch_up_guard(&app.log.tables)?;
         self.route.send_if_modified(|route| {
             let is_news = !matches!(route, Route::Elsewhere { leader, .. } if *leader == holder);
             if is_news {
@@ -153,10 +166,33 @@ impl Candidate {
         Ok(())
     }
 
+    /// A guard that is ahead is shown to the other servers, whose own may be too old to know.
+    fn catch_up_guard(&self, tables: &Tables) -> Result<(), OpenError> {
+        let outcome = catch_up_guard(tables, &*self.signer);
+        if let Err(OpenError::Signer(SignerError::Behind { signed, .. })) = &outcome {
+            self.seen.require(&Sighting::Guard((**signed).clone()), tables, &self.setup.policy)?;
+        }
+        outcome
+    }
+
+    /// No operator sees a takeover, so the database's clock must vouch for this server's, or else the last checkpoint.
+    fn check_clock(&self, lease: &Lease, tables: &Tables) -> Result<(), Failure> {
+        let millis = |span: Duration| i64::try_from(span.as_millis()).unwrap_or(i64::MAX);
+        let database = Timestamp::from_millis(millis(lease.claimed_at.duration_since(UNIX_EPOCH).unwrap_or_default()));
+        let ahead = self.setup.clock.now_millis().saturating_sub(database.max(tables.head()?.issued_at).millis());
+        Code::UNREADABLE.require(ahead <= millis(self.setup.settings.log.max_clock_jump.0), || {
+            "this server's clock is more than `max_clock_jump` ahead of the database's clock. Recorded times can never go back, so put it right; if it is right, start this server alone with --accept-clock"
+        })
+    }
+
     /// Everything is read again from the store before this server serves again.
     fn step_down(&mut self) {
         self.following = None;
         if let Some((sequencing, lease)) = self.leading.take() {
+            // Closing waits for the sequencer, and the others must not wait for one that hangs.
+            if sequencing.app.log.stalled().is_some() {
+                lease.release();
+            }
             sequencing.app.log.close();
             lease.release();
         }

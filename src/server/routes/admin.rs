@@ -72,11 +72,11 @@ pub async fn tokens(State(app): Shared, headers: HeaderMap) -> Result<Response, 
     Ok(super::json(json::to_text(&TokenList { tokens: app.tokens.list() })))
 }
 
-/// Revoke a token, at once.
+/// Revoke a token at once, and record that in the stream `_incidents`.
 #[utoipa::path(post, path = "/v1/tokens/{id}/revoke", params(("id" = String, Path)), security(("token" = [])), responses((status = 200, description = "Its record", body = TokenRecord), Refusals))]
 pub async fn revoke_token(State(app): Shared, headers: HeaderMap, Path(id): Path<String>) -> Result<Response, Problem> {
     app.tokens.require(&headers, Scope::Admin)?;
-    blocking(move || Ok(super::json(json::to_text(&app.tokens.revoke(&id, app.now())?)))).await
+    blocking(move || Ok(super::json(json::to_text(&app.tokens.revoke(&id, &app.log, app.now())?)))).await
 }
 
 /// The current key manifest. Verifiers take keys from the stream `_keys` instead.

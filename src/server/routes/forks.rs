@@ -139,8 +139,12 @@ pub async fn report(State(app): Shared, body: Body) -> Result<Response, Problem>
             .map_err(|failure| Problem::new(StatusCode::UNPROCESSABLE_ENTITY, "not_a_fork", failure))
     })
     .await?;
-    let (log, now) = (app.log.clone(), app.now());
-    blocking(move || Ok(log.report_fork(fork, now)?)).await?;
+    let (log, seen, now) = (app.log.clone(), app.seen.clone(), app.now());
+    blocking(move || {
+        log.report_fork(fork, now)?;
+        seen.zip(log.quarantine()).map_or(Ok(()), |(seen, case)| seen.keep_fork(&case.proof).map_err(Problem::internal))
+    })
+    .await?;
     Ok(quarantine(State(app)).await)
 }
 

@@ -24,6 +24,7 @@ use super::body::BodyBudget;
 use super::openapi;
 use super::problem::Problem;
 use crate::anchor::poster::Poster;
+use crate::log::seen::Seen;
 use crate::log::static_mirror::StaticMirror;
 use crate::log::{Log, SignedCheckpoint};
 use crate::record::Timestamp;
@@ -36,6 +37,7 @@ const DEFAULT_PAGE: usize = 100;
 
 pub struct App {
     pub log: Arc<Log>,
+    pub seen: Option<Arc<Seen>>,
     pub poster: Option<Poster>,
     pub custody: Option<crate::custody::Custody>,
     pub tokens: Tokens,

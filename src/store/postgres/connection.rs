@@ -4,7 +4,7 @@ use std::error::Error;
 use std::str::FromStr;
 use std::time::Duration;
 
-use deadpool_postgres::{Manager, Object, Pool};
+use deadpool_postgres::{Manager, ManagerConfig, Object, Pool};
 use rustls::crypto::aws_lc_rs;
 use rustls::pki_types::CertificateDer;
 use rustls::pki_types::pem::PemObject;
@@ -16,6 +16,7 @@ use tokio_postgres::types::ToSql;
 use tokio_postgres::{Config, NoTls};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
+use super::session::Sessions;
 use crate::store::StoreError;
 
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -51,8 +52,12 @@ impl Connections {
         config.connect_timeout(url.0.get_connect_timeout().copied().unwrap_or(CONNECT_TIMEOUT));
         config.tcp_user_timeout(SILENCE).keepalives_idle(SILENCE).keepalives_interval(Duration::from_secs(1));
         let manager = match (config.get_ssl_mode(), authorities) {
-            (SslMode::Require, _) => Manager::new(config, MakeRustlsConnect::new(tls(authorities)?)),
-            (_, None) => Manager::new(config, NoTls),
+            (SslMode::Require, _) => Manager::from_connect(
+                config,
+                Sessions(MakeRustlsConnect::new(tls(authorities)?)),
+                ManagerConfig::default(),
+            ),
+            (_, None) => Manager::from_connect(config, Sessions(NoTls), ManagerConfig::default()),
             (_, Some(_)) => {
                 return Err(StoreError::Engine("`ca_file` is set, but the URL lacks sslmode=require".into()));
             }

@@ -3,6 +3,8 @@
 mod connection;
 mod lease;
 mod schema;
+mod seen;
+mod session;
 
 use std::ops::Range;
 use std::sync::Arc;

@@ -7,7 +7,8 @@ use crate::store::StoreError;
 
 const TIMEOUT: Duration = Duration::from_mins(10);
 
-/// The schema's version is how many of these have run. A released one never changes.
+/// The schema's version is how many of these have run. A released one never changes. One that running
+/// servers must not write under raises `least_version`, which stops those of an earlier version.
 const MIGRATIONS: [&str; 1] = ["
     CREATE TABLE moorlog_rows (kind smallint, key bytea, value bytea NOT NULL, PRIMARY KEY (kind, key));
     CREATE TABLE moorlog_fence (
@@ -15,10 +16,20 @@ const MIGRATIONS: [&str; 1] = ["
         head bytea,
         term bigint NOT NULL DEFAULT 0,
         leader text NOT NULL DEFAULT '',
-        lease_end timestamptz NOT NULL DEFAULT '-infinity'
+        lease_end timestamptz NOT NULL DEFAULT '-infinity',
+        least_version bigint NOT NULL DEFAULT 1
     );
+    CREATE TABLE moorlog_seen (name text PRIMARY KEY, record text NOT NULL);
     INSERT INTO moorlog_fence DEFAULT VALUES;
 "];
+
+pub const VERSION: usize = MIGRATIONS.len();
+
+pub fn unknown(version: i64) -> StoreError {
+    StoreError::Engine(format!(
+        "the database has schema version {version}, which this release does not know; upgrade moorlog"
+    ))
+}
 
 pub fn migrate(connections: &Connections) -> Result<(), StoreError> {
     let steps = MIGRATIONS.iter().zip(1..).map(|(sql, version)| {
@@ -44,9 +55,7 @@ pub fn migrate(connections: &Connections) -> Result<(), StoreError> {
         client.query_one("SELECT max(version) FROM moorlog_migrations", &[]).await
     })?;
     match row.try_get::<_, i64>(0).map_err(failed)? {
-        version if usize::try_from(version) == Ok(MIGRATIONS.len()) => Ok(()),
-        version => Err(StoreError::Engine(format!(
-            "the database has schema version {version}, which this release does not know; upgrade moorlog"
-        ))),
+        version if usize::try_from(version) == Ok(VERSION) => Ok(()),
+        version => Err(unknown(version)),
     }
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::process::Command;
 
-use crate::support::files::read;
+use crate::support::files::{copy_directory, read};
 use crate::support::log::{ORIGIN, TestLog};
 use crate::support::process::{Moorlog, moorlog};
 use crate::support::witness::TestWitness;
@@ -60,6 +60,27 @@ fn a_signer_keeps_every_key_of_a_log_in_the_hsm() {
     log.verify(&log.export("s"), "").passes();
     log.audit("").passes();
     assert_eq!(hsm.key_pairs(), 2);
+}
+
+#[test]
+#[ignore = "needs softhsm2"]
+fn a_file_that_names_a_destroyed_event_key_is_passed_over_and_then_removed() {
+    let (hsm, mut log) = (SoftHsm::new(), TestLog::init());
+    fs::remove_dir_all(log.dir()).unwrap();
+    hsm.moorlog("init --origin").arg(ORIGIN).args(FLAGS).arg(log.dir()).run().passes();
+    copy_directory(&log.path("log/keys"), &log.path("old-keys"));
+    let serve = |log: &TestLog| hsm.moorlog("serve --listen 127.0.0.1:0").arg(log.dir()).serve().unwrap();
+    log.server = Some(serve(&log));
+    log.write("s", "before");
+    log.client("keys rotate").run().passes();
+    log.stop();
+
+    copy_directory(&log.path("old-keys"), &log.path("log/keys"));
+    log.server = Some(serve(&log));
+    log.write("s", "after");
+    log.verify(&log.export("s"), "").passes();
+    // The settings, the log key and one event key.
+    assert_eq!(fs::read_dir(log.path("log/keys")).unwrap().count(), 3);
 }
 
 #[test]

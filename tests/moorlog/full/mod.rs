@@ -1,5 +1,6 @@
 //! Tests that need system packages or Go. `make test-full` runs them.
 
+mod cluster_faults;
 mod cluster_start;
 mod disk;
 mod hsm;

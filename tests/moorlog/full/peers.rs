@@ -55,6 +55,7 @@ fn litewitness_cosigns_our_log() {
     fs::write(log.policy(), format!("log {}\nwitness lite {vkey} http://{address}\nquorum lite\n", log.vkey()))
         .unwrap();
     log.set("witnesses", "quorum_wait", "40s");
+    let mut old = log.copy();
     // After the restart, the log has to learn the witness's size from a 409.
     for round in 0..2 {
         log.start();
@@ -63,6 +64,9 @@ fn litewitness_cosigns_our_log() {
         assert_eq!(verified.json()["witnesses"][0]["name"], "lite");
         log.stop();
     }
+    old.refuses_to_start("cosigned more: `lite` 603");
+    fs::remove_dir_all(log.path("log/guard")).unwrap();
+    log.command("guard rebuild").arg(log.dir()).run().passes();
 }
 
 #[test]

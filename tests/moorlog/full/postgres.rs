@@ -18,18 +18,18 @@ use crate::support::writers::{Write, check_replies};
 const MOST_WRITES: usize = 5000;
 
 /// Copies of a stopped log, of which the first sequences.
-fn servers<const N: usize>(log: &TestLog) -> [TestLog; N] {
+pub fn servers<const N: usize>(log: &TestLog) -> [TestLog; N] {
     let mut servers = [(); N].map(|()| log.copy());
     servers.iter_mut().for_each(TestLog::start);
     servers
 }
 
-fn is_sequencing(server: &TestLog) -> bool {
+pub fn is_sequencing(server: &TestLog) -> bool {
     server.metric("moorlog_sequencing").is_some_and(|gauge| gauge > 0.0)
 }
 
 /// Sends one event again and again until it is acknowledged, as a client should.
-fn insist(http: &Http, id: &str) -> Write {
+pub fn insist(http: &Http, id: &str) -> Write {
     let (path, body) =
         ("/v1/streams/s/events".to_owned(), json!({ "eventType": "t", "id": id, "payload": id }).to_string());
     let answer = eventually(id, || Some(http.post(&path, &body)).filter(|answer| answer.status != 503));
@@ -37,7 +37,7 @@ fn insist(http: &Http, id: &str) -> Write {
 }
 
 /// Runs `fault` while clients write through these servers, and gives all that they were told.
-fn under_load(through: &[&TestLog], name: &str, fault: impl FnOnce()) -> Vec<Write> {
+pub fn under_load(through: &[&TestLog], name: &str, fault: impl FnOnce()) -> Vec<Write> {
     let (done, clients) = (AtomicBool::new(false), through.iter().flat_map(|server| [server.http(), server.http()]));
     std::thread::scope(|scope| {
         let done = &done;
@@ -59,7 +59,7 @@ fn under_load(through: &[&TestLog], name: &str, fault: impl FnOnce()) -> Vec<Wri
     })
 }
 
-fn check_one_history(server: &TestLog, writes: &[Write]) {
+pub fn check_one_history(server: &TestLog, writes: &[Write]) {
     eventually("the server", || (server.http().get("/readyz").status == 200).then_some(()));
     check_replies(server, writes);
     let complete =

@@ -74,6 +74,10 @@ impl Cluster {
         self.run("pg_ctl", "stop --mode=immediate --pgdata=data");
     }
 
+    pub fn resume(&self) {
+        self.succeed("pg_ctl", "start --wait --log=log --pgdata=data");
+    }
+
     fn empty() -> Self {
         let port = std::net::TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap().port();
         let directory = TempDir::new().unwrap();
@@ -87,7 +91,7 @@ impl Cluster {
         let file = self.directory.path().join("data/postgresql.conf");
         let own = format!("port = {}\nlisten_addresses = '127.0.0.1'\nunix_socket_directories = ''\n", self.port);
         fs::write(&file, fs::read_to_string(&file).unwrap() + &own).unwrap();
-        self.succeed("pg_ctl", "start --wait --log=log --pgdata=data");
+        self.resume();
     }
 
     fn succeed(&self, tool: &str, words: &str) {
