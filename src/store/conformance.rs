@@ -62,8 +62,8 @@ fn scans_keep_byte_order_and_their_bounds(store: &dyn Store) {
     let mut random = fastrand::Rng::with_seed(6);
     let mut key = || (0..random.usize(1..7)).map(|_| [0, 1, 0x7f, 0x80, 0xff][random.usize(..5)]).collect::<Vec<u8>>();
     let keys: std::collections::BTreeSet<_> = (0..5000).map(|_| key()).collect();
-    let rows = keys.iter().map(|key| Table::EventIds.row(key.clone(), key.repeat(2)));
-    store.commit(Some(b"raced"), b"raced", rows.chain([Table::EventHashes.row([1], [])]).collect()).unwrap();
+    let rows = keys.iter().map(|key| Table::EventTypes.row(key.clone(), key.repeat(2)));
+    store.commit(Some(b"raced"), b"raced", rows.chain([Table::StateChanges.row([1], [])]).collect()).unwrap();
     for limit in [1, 2, 40, usize::MAX].repeat(8) {
         let mut ends = [key(), key()];
         ends.sort();
@@ -75,7 +75,7 @@ fn scans_keep_byte_order_and_their_bounds(store: &dyn Store) {
                 found.push(key.to_vec());
                 if found.len() < limit { ControlFlow::Continue(()) } else { ControlFlow::Break(()) }
             };
-            store.scan(Table::EventIds, &ends[0]..&ends[1], order, &mut visit).unwrap();
+            store.scan(Table::EventTypes, &ends[0]..&ends[1], order, &mut visit).unwrap();
             assert_eq!(found, expected[..limit.min(expected.len())]);
             expected.reverse();
         }

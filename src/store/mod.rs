@@ -64,6 +64,13 @@ impl Table {
         "postings",
         "tokens",
     ];
+
+    /// These are only looked up: a store need not scan them, and takes their rows only in a commit.
+    const UNORDERED: [Self; 3] = [Self::EventIds, Self::EventHashes, Self::Digests];
+
+    fn is_unordered(self) -> bool {
+        Self::UNORDERED.contains(&self)
+    }
 }
 
 /// The key of the head in [`Table::Meta`].

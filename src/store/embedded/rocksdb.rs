@@ -12,6 +12,8 @@ use super::{CACHE_BYTES, JOURNAL_BYTES, MEMTABLE_BYTES, Trees};
 use crate::store::{Durable, Order, Row, StoreError, Table, Visitor};
 
 const BLOOM_BITS_PER_KEY: f64 = 10.0;
+/// Commits wait behind each of these writes.
+const ROWS_PER_LOAD: usize = 4096;
 
 pub struct RocksDb(DB);
 
@@ -64,6 +66,20 @@ impl Trees for RocksDb {
         }
         options.set_sync(durable == Durable::BeforeReturning);
         Ok(self.0.write_opt(batch, &options)?)
+    }
+
+    fn load<'a>(&self, table: Table, rows: impl Iterator<Item = (&'a [u8], &'a [u8])>) -> Result<(), StoreError> {
+        let mut rows = rows.map(|(key, value)| table.row(key, value)).peekable();
+        while rows.peek().is_some() {
+            self.write(rows.by_ref().take(ROWS_PER_LOAD).collect(), Durable::ByTheNextCommit)?;
+        }
+        Ok(self.0.flush_wal(true)?)
+    }
+
+    fn delete(&self, table: Table, keys: impl Iterator<Item = Vec<u8>>) -> Result<(), StoreError> {
+        let mut batch = WriteBatch::default();
+        keys.for_each(|key| batch.delete_cf(self.family(table), key));
+        Ok(self.0.write(batch)?)
     }
 }
 
