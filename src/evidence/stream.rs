@@ -37,8 +37,14 @@ pub(super) fn walk<'a>(
     let mut path = SparseChecker::new(checks.checkpoint.tree());
     let mut span: Option<Span> = None;
     let due = |span: Option<&Span>| span.map_or(0, |span| span.head.seq.saturating_add(1));
-    while let lines @ [_, ..] = events.chunk(CHUNK_LINES, CHUNK_BYTES)?.as_slice() {
-        let examined: Vec<_> = lines.par_iter().map(|line| examine(line, checks)).collect();
+    let mut next = events.chunk(CHUNK_LINES, CHUNK_BYTES);
+    while let lines @ [_, ..] = next?.as_slice() {
+        let (mut examined, shared) = (Vec::new(), &*checks);
+        // A fault in reading ahead waits its turn, so that the first broken event is the one named.
+        next = rayon::in_place_scope(|scope| {
+            scope.spawn(|_| examined = lines.par_iter().map(|line| examine(line, shared)).collect());
+            events.chunk(CHUNK_LINES, CHUNK_BYTES)
+        });
         for (line, outcome) in lines.iter().zip(examined) {
             let seq = due(span.as_ref());
             let mut check = |event: &Event| {

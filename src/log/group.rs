@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use rayon::prelude::*;
+
 use super::WriteError;
 use super::tables::Tables;
 use crate::record::event::{APPLICATION_LAG_MILLIS, Content, Event, Header};
@@ -16,7 +18,10 @@ use crate::tlog::tile_cache::TileSource;
 use crate::tlog::{Hash, Hex};
 
 const MAX_ENTRIES: usize = 50_000;
+const MAX_KEPT_LINKS: usize = 100_000;
 const MAX_PAYLOAD_BYTES: usize = 32 << 20;
+/// Fewer are not worth handing to another thread.
+const EVENTS_PER_THREAD: usize = 64;
 
 /// A submission with the work done that needs no place in the log, to spare the sequencer.
 pub enum Prepared {
@@ -47,8 +52,9 @@ impl PreparedEvent {
     }
 
     fn new(event: NewEvent) -> Self {
-        let salt = Hex(random::bytes());
-        Self { payload_hash: Content::hash_of(&salt, &event.payload), event, salt, random_id: Hex(random::bytes()) }
+        let random = random::bytes::<32>();
+        let [salt, random_id] = [0, 1].map(|half| Hex(random.as_chunks().0[half]));
+        Self { payload_hash: Content::hash_of(&salt, &event.payload), event, salt, random_id }
     }
 
     /// An event that the log writes itself.
@@ -124,16 +130,35 @@ pub(super) struct Context<'a> {
 #[derive(Default)]
 pub(super) struct Group {
     entries: Vec<Vec<u8>>,
-    events: Vec<Event>,
+    /// Boxed, since they are moved often.
+    #[allow(clippy::vec_box)]
+    events: Vec<Box<Event>>,
     payload_bytes: usize,
     digests: HashMap<Hash, u64>,
     ids: HashMap<(StreamName, String), usize>,
+    /// Kept from one group to the next, which spares busy streams a reading of their last event.
     links: HashMap<StreamName, Link>,
 }
 
 impl Group {
     pub fn len(&self) -> usize {
         self.entries.len()
+    }
+
+    /// Gives what is staged, which must now be committed, and starts an empty group.
+    pub fn take(&mut self) -> Self {
+        let mut taken = std::mem::take(self);
+        self.digests.reserve(taken.digests.len());
+        self.ids.reserve(taken.ids.len());
+        if taken.links.len() <= MAX_KEPT_LINKS {
+            self.links = std::mem::take(&mut taken.links);
+        }
+        taken
+    }
+
+    /// For a stream that is extended outside any group.
+    pub fn forget(&mut self, stream: &StreamName) {
+        self.links.remove(stream);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -173,15 +198,11 @@ impl Group {
     pub fn finish(self, signer: &dyn Signer, key_id: &str) -> Result<(Vec<Vec<u8>>, Vec<Row>), SignerError> {
         let hashes: Vec<_> = self.events.iter().map(|event| event.hash).collect();
         let signatures = if hashes.is_empty() { Vec::new() } else { signer.sign_events(key_id, &hashes)? };
-        let events = self
-            .events
-            .into_iter()
-            .zip(signatures)
-            .flat_map(|(event, signature)| Tables::event_rows(Event { signature, ..event }));
-        Ok((
-            self.entries,
-            self.digests.iter().map(|(digest, index)| Tables::digest_row(digest, *index)).chain(events).collect(),
-        ))
+        let signed = self.events.into_par_iter().zip(signatures).with_min_len(EVENTS_PER_THREAD);
+        let mut rows: Vec<_> =
+            signed.flat_map_iter(|(event, signature)| Tables::event_rows(Event { signature, ..*event })).collect();
+        rows.extend(self.digests.iter().map(|(digest, index)| Tables::digest_row(digest, *index)));
+        Ok((self.entries, rows))
     }
 
     fn stage_digest(&mut self, digest: Hash, is_stored: bool, context: &Context<'_>) -> Result<Placed, StoreError> {
@@ -227,17 +248,20 @@ impl Group {
         self.payload_bytes += new.payload.as_str().len();
         let index = context.size + self.entries.len() as u64;
         let event = prepared.place(context.origin, context.signer_key_id, index, link, context.time);
-        self.links.insert(event.header.stream.clone(), Link::after(&event));
+        match self.links.get_mut(&event.header.stream) {
+            Some(link) => *link = Link::after(&event),
+            None => drop(self.links.insert(event.header.stream.clone(), Link::after(&event))),
+        }
         self.ids.insert((event.header.stream.clone(), event.header.id.clone()), self.events.len());
         self.entries.push(event.entry().to_vec());
-        self.events.push(event);
+        self.events.push(Box::new(event));
         Ok(Ok(Placed { index, seq: Some(link.seq), created: true }))
     }
 
     fn roll_back(&mut self, entries: usize, events: usize, size: u64) {
         self.entries.truncate(entries);
         self.digests.retain(|_, index| *index < size + entries as u64);
-        for Event { header, .. } in self.events.drain(events..).rev() {
+        for header in self.events.drain(events..).rev().map(|event| event.header) {
             self.links.insert(header.stream.clone(), Link { seq: header.seq, prev_hash: header.prev_hash });
             self.ids.remove(&(header.stream, header.id));
         }

@@ -117,6 +117,9 @@ impl Publisher {
 
     /// Waits for a published checkpoint of at least `size` entries.
     pub async fn published_at(&self, size: u64, timeout: Duration) -> Option<Arc<SignedCheckpoint>> {
+        if let Some(published) = self.published().filter(|published| published.statement.size >= size) {
+            return Some(published);
+        }
         let mut published = self.published.subscribe();
         let covering = published
             .wait_for(|published| published.as_ref().is_some_and(|published| published.statement.size >= size));

@@ -27,6 +27,8 @@ use crate::store::Row;
 
 /// How often an idle sequencer looks at the clock.
 const IDLE_TICK: Duration = Duration::from_millis(250);
+/// How long one that waits for its next checkpoint leaves the queue alone.
+const GATHERING_NAP: Duration = Duration::from_millis(1);
 
 pub(super) type Reply<T> = oneshot::Sender<Result<T, WriteError>>;
 type Answer = Result<Vec<Placed>, WriteError>;
@@ -155,6 +157,7 @@ impl Sequencer {
 
     /// Commits one of the log's own events by itself, together with `rows`. For a task, with the time from [`Self::now`].
     pub fn record(&mut self, event: PreparedEvent, mut rows: Vec<Row>, time: Timestamp) -> Result<Event, Fatal> {
+        self.group.forget(event.stream());
         let context = context(&self.writer, &self.keys, time);
         let link = context.link(event.stream())?;
         let is_manifest = event.stream().is_keys();
@@ -186,6 +189,14 @@ impl Sequencer {
             std::thread::sleep(patience);
             return self.commit().map(|()| None);
         }
+        // Blocking on the queue would have every writer wake this thread, which costs more than its write.
+        if !self.answers.is_empty() && !patience.is_zero() {
+            let command = commands.try_recv().ok();
+            if command.is_none() {
+                std::thread::sleep(patience.min(GATHERING_NAP));
+            }
+            return Ok(command);
+        }
         match commands.recv_timeout(patience) {
             Ok(command) => Ok(Some(command)),
             Err(RecvTimeoutError::Timeout) => self.commit().map(|()| None),
@@ -211,7 +222,7 @@ impl Sequencer {
     }
 
     fn commit(&mut self) -> Result<(), Fatal> {
-        let group = std::mem::take(&mut self.group);
+        let group = self.group.take();
         if !group.is_empty() {
             self.health.begin_step(self.interval, group.len());
             self.due = Instant::now() + self.interval;

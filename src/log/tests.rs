@@ -152,6 +152,8 @@ async fn a_stream_is_not_extended_from_a_damaged_event() {
     let mut stored = log.tables.event(&"s".parse().unwrap(), 0).unwrap();
     stored.hash = Hex([1; 32]);
     fixture.store.rows.lock().extend(Tables::event_rows(stored).map(|row| ((row.table, row.key), row.value)));
+    drop(log);
+    let log = fixture.open().unwrap();
     assert!(matches!(log.append(event()).await, Err(WriteError::Stopped(cause)) if cause.contains("damaged")));
 }
 

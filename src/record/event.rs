@@ -1,5 +1,7 @@
 //! Events: a signed header that commits to a salted payload and to the stream's previous event.
 
+use std::fmt::Write;
+
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
@@ -18,6 +20,8 @@ pub const MAX_EVENT_BYTES: usize = 8 << 20;
 pub(crate) const APPLICATION_LAG_MILLIS: std::ops::RangeInclusive<i64> = -1000..=60_000;
 /// The length of an event's entry in the log. A digest's is 32.
 pub const EVENT_ENTRY_BYTES: usize = 64;
+const USUAL_HEADER_BYTES: usize = 512;
+const ROOM_FOR_SIGNATURE: usize = 288;
 
 /// What an event's hash covers. The fields stand in canonical order.
 #[derive(Debug, Clone, PartialEq, Eq, Serialize)]
@@ -60,7 +64,11 @@ pub struct Header {
 impl Header {
     /// The hash of the header's canonical JSON.
     pub fn hash(&self) -> Hash {
-        Hash::of(&[json::to_text(self).as_bytes()])
+        Hash::of(&[self.to_json(0).as_bytes()])
+    }
+
+    fn to_json(&self, spare_bytes: usize) -> String {
+        json::to_text_of_about(self, USUAL_HEADER_BYTES + spare_bytes)
     }
 }
 
@@ -159,15 +167,15 @@ impl Event {
 
     /// The event as one flat object on one line, with the header and payload exactly as they were hashed.
     pub fn to_json(&self) -> String {
-        let header = json::to_text(&self.header);
-        let (fields, Self { hash, signature, .. }) = (&header[..header.len() - 1], self);
-        match &self.content {
-            Some(Content { salt, payload }) => {
-                let payload = payload.as_str();
-                format!(r#"{fields},"hash":"{hash}","signature":"{signature}","salt":"{salt}","payload":{payload}}}"#)
-            }
-            None => format!(r#"{fields},"hash":"{hash}","signature":"{signature}"}}"#),
+        let payload_bytes = self.content.as_ref().map_or(0, |content| content.payload.as_str().len());
+        let mut text = self.header.to_json(ROOM_FOR_SIGNATURE + payload_bytes);
+        text.pop();
+        let Self { hash, signature, .. } = self;
+        let _ = write!(text, r#","hash":"{hash}","signature":"{signature}""#);
+        if let Some(Content { salt, payload }) = &self.content {
+            let _ = write!(text, r#","salt":"{salt}","payload":{}"#, payload.as_str());
         }
+        text + "}"
     }
 
     /// The 64 bytes that stand for the event in the tree: its slot, then its hash.

@@ -154,7 +154,8 @@ impl Fields<'_> {
         {
             return Err("a digest stands alone: it takes no other field".into());
         }
-        self.digest.as_deref().and_then(lenient_hex).map(Hex).ok_or("`digest` must be 64 hex digits".into())
+        let read = |text: &str| Hex::from_hex(text).or_else(|| lenient_hex(text).map(Hex));
+        self.digest.as_deref().and_then(read).ok_or_else(|| "`digest` must be 64 hex digits".into())
     }
 
     fn into_event(self, stream: Option<&StreamName>, payload: Canonical) -> Result<NewEvent, String> {

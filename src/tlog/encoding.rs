@@ -40,14 +40,15 @@ impl<const N: usize> Hex<N> {
     /// Reads exactly `2 * N` lower-case hex digits.
     pub fn from_hex(text: &str) -> Option<Self> {
         let mut bytes = [0; N];
-        let lower_case = !text.bytes().any(|byte| byte.is_ascii_uppercase());
-        (lower_case && hex::decode_to_slice(text, &mut bytes).is_ok()).then_some(Self(bytes))
+        // With the length fixed, there is no room for the `0x` that the library would pass over.
+        let is_plain = text.len() == 2 * N && !text.bytes().fold(false, |seen, byte| seen | byte.is_ascii_uppercase());
+        (is_plain && const_hex::decode_to_slice(text, &mut bytes).is_ok()).then_some(Self(bytes))
     }
 }
 
 impl<const N: usize> fmt::Display for Hex<N> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(&hex::encode(self.0))
+        formatter.write_str(const_hex::Buffer::<N>::new().format(&self.0))
     }
 }
 
@@ -59,7 +60,7 @@ impl<const N: usize> fmt::Debug for Hex<N> {
 
 impl<const N: usize> Serialize for Hex<N> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&hex::encode(self.0))
+        serializer.serialize_str(const_hex::Buffer::<N>::new().format(&self.0))
     }
 }
 

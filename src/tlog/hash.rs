@@ -12,6 +12,7 @@ impl Hash {
     pub const ZERO: Self = Self([0; 32]);
 
     /// The hash of the parts, joined.
+    #[inline]
     pub fn of(parts: &[&[u8]]) -> Self {
         let mut hasher = Sha256::new();
         for part in parts {
@@ -29,7 +30,10 @@ impl Hash {
     /// The hash of an inner node.
     #[doc(hidden)]
     pub fn node(left: &Self, right: &Self) -> Self {
-        Self::of(&[&[1], &left.0, &right.0])
+        let mut bytes = [1; 65];
+        bytes[1..33].copy_from_slice(&left.0);
+        bytes[33..].copy_from_slice(&right.0);
+        Self(Sha256::digest(bytes).into())
     }
 
     /// The root of the tree with no entries.

@@ -3,6 +3,7 @@
 //! Strict means that two parsers cannot read one text differently: no duplicate key, no lone
 //! surrogate, no integer that a double would change, and bounded nesting.
 
+mod canonical;
 mod strict;
 #[cfg(test)]
 mod tests;
@@ -72,7 +73,7 @@ impl Canonical {
 
     /// For a part of text that [`parse_object`] has read.
     pub(super) fn of_checked(text: &str) -> Result<Self, JsonError> {
-        Ok(Self(serde_jcs::to_string(&serde_json::from_str::<Value>(text)?)?))
+        Ok(Self(canonical::rewrite(text)?))
     }
 
     /// For stored text that has just been shown to give the hash of a canonical payload.
@@ -130,5 +131,12 @@ pub(crate) fn present<'de, D: Deserializer<'de>, T: Deserialize<'de>>(deserializ
 /// For a struct whose fields are declared in sorted order and hold only strings and integers below
 /// 2^53, this is also its canonical form, at a fraction of the cost.
 pub(crate) fn to_text(value: &impl Serialize) -> String {
-    serde_json::to_string(value).expect("plain data with string keys always serialises")
+    to_text_of_about(value, 128)
+}
+
+/// The same, with room made for this many bytes at the start.
+pub(crate) fn to_text_of_about(value: &impl Serialize, bytes: usize) -> String {
+    let mut text = Vec::with_capacity(bytes);
+    serde_json::to_writer(&mut text, value).expect("plain data with string keys always serialises");
+    String::from_utf8(text).expect("JSON is UTF-8")
 }

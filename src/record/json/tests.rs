@@ -77,3 +77,48 @@ fn scrambled_text_never_panics_and_passes_only_as_json() {
         }
     }
 }
+
+#[test]
+fn any_value_is_written_as_the_jcs_library_writes_it() {
+    fn string(random: &mut fastrand::Rng) -> String {
+        let pieces =
+            ["a", "b", ",", "\\\"", "\\/", "\\n", "\\u001f", "\\u0041", "\u{7f}", "\u{2028}", "\u{fb33}", "😀"];
+        format!("\"{}\"", (0..random.usize(..4)).map(|_| pieces[random.usize(..pieces.len())]).collect::<String>())
+    }
+    fn value(random: &mut fastrand::Rng, depth: usize) -> String {
+        let plain = [
+            "null",
+            "true",
+            "-0",
+            "-0.0",
+            "1.50",
+            "1E3",
+            "1e21",
+            "1e-7",
+            "-7",
+            "-9007199254740994",
+            "18014398509481984",
+        ];
+        let (count, kind) = (random.usize(..5), random.usize(..if depth == 0 { 2 } else { 4 }));
+        let mut joined = |item: &dyn Fn(&mut fastrand::Rng) -> String| {
+            (0..count).map(|_| item(random)).collect::<Vec<_>>().join(" , ")
+        };
+        match kind {
+            0 => plain[random.usize(..plain.len())].into(),
+            1 => string(random),
+            2 => format!("[ {} ]", joined(&|random| value(random, depth - 1))),
+            _ => format!("{{ {} }}", joined(&|random| format!("{} : {}", string(random), value(random, depth - 1)))),
+        }
+    }
+    let (mut random, mut compared) = (fastrand::Rng::with_seed(8785), 0);
+    for text in (0..5000).map(|_| value(&mut random, 3)) {
+        match Canonical::parse(&text) {
+            Ok(ours) => {
+                assert_eq!(ours.0, serde_jcs::to_string(&serde_json::from_str::<Value>(&text).unwrap()).unwrap());
+                compared += 1;
+            }
+            Err(error) => assert!(error.problem.contains("duplicate key"), "{text}: {error}"),
+        }
+    }
+    assert!(compared > 4000);
+}

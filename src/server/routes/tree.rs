@@ -1,9 +1,12 @@
 //! Tiles and proofs. Nothing is served that no signed checkpoint covers.
 
+use std::sync::LazyLock;
+
 use axum::extract::State;
 use axum::http::{HeaderMap, header};
 use axum::response::{IntoResponse, Response};
 use serde::{Deserialize, Serialize};
+use tokio::sync::Semaphore;
 use utoipa::{IntoParams, ToSchema};
 
 use super::{App, Shared, plain};
@@ -55,7 +58,7 @@ pub async fn tile(State(app): Shared, headers: HeaderMap, Path(path): Path<Strin
     }
     let caching =
         if is_private { "private, max-age=31536000, immutable" } else { "public, max-age=31536000, immutable" };
-    let tile = blocking(move || Ok(app.log.tables.tile(id)?)).await?;
+    let tile = in_turn(move || Ok(app.log.tables.tile(id)?)).await?;
     Ok(([(header::CONTENT_TYPE, "application/octet-stream"), (header::CACHE_CONTROL, caching)], tile).into_response())
 }
 
@@ -69,7 +72,7 @@ pub async fn inclusion(
     if index >= size {
         return Err(Problem::invalid("index must be below size"));
     }
-    blocking(move || Ok(hashes(app.log.tables.tree(app.signed_size()).inclusion(index, size)?))).await
+    in_turn(move || Ok(hashes(app.log.tables.tree(app.signed_size()).inclusion(index, size)?))).await
 }
 
 /// The proof that one size of the tree extends another. It is empty from size 0.
@@ -82,7 +85,7 @@ pub async fn consistency(
     if from > to {
         return Err(Problem::invalid("from must not be above to"));
     }
-    blocking(move || Ok(hashes(app.log.tables.tree(app.signed_size()).consistency(from, to)?))).await
+    in_turn(move || Ok(hashes(app.log.tables.tree(app.signed_size()).consistency(from, to)?))).await
 }
 
 /// A fresh proof of an entry, under the published checkpoint.
@@ -97,7 +100,15 @@ pub async fn proof(State(app): Shared, Path(index): Path<u64>) -> Result<Respons
             format!("entry {index} is durable, and its checkpoint has not met the witness quorum yet"),
         ));
     }
-    blocking(move || Ok(plain(app.log.proof(index, &app.log.tables.entry(index)?, &published)?))).await
+    in_turn(move || Ok(plain(app.log.proof(index, &app.log.tables.entry(index)?, &published)?))).await
+}
+
+/// Anyone may ask for these, and a thread for each would leave the sequencer no time.
+async fn in_turn<T: Send + 'static>(work: impl FnOnce() -> Result<T, Problem> + Send + 'static) -> Result<T, Problem> {
+    static TURNS: LazyLock<Semaphore> =
+        LazyLock::new(|| Semaphore::new(std::thread::available_parallelism().map_or(2, |cores| 2 * cores.get())));
+    let turn = TURNS.acquire().await;
+    blocking(move || (work(), turn).0).await
 }
 
 fn require_size(app: &App, size: u64) -> Result<(), Problem> {

@@ -109,9 +109,9 @@ pub async fn digest(
     body: Body,
 ) -> Result<Response, Problem> {
     app.tokens.require(&headers, Scope::Write)?.require_whole_log()?;
-    let (text, share) = app.bodies.read(body, MAX_DIGEST_BODY_BYTES).await?;
-    let digest = Submission::parse_digest(&text)?;
-    let placed = append(&app, vec![Prepared::Digest(digest)], share).await?;
+    // The queue's length bounds what digests take, so their share of the budget goes back at once.
+    let digest = Submission::parse_digest(&app.bodies.read(body, MAX_DIGEST_BODY_BYTES).await?.0)?;
+    let placed = app.log.append(vec![Prepared::Digest(digest)]).await?;
     let (status, checkpoint) = covering(&app, &placed, waiting.wait).await;
     let index = placed.first().ok_or_else(|| Problem::internal("a digest was given no index"))?.index;
     let proof = app.log.proof(index, &digest.0, &checkpoint).map_err(|error| Problem::from(error).after_storing())?;
