@@ -37,7 +37,7 @@ test-long:
 ## The figures of docs/performance.md. It needs Go, and PostgreSQL for one row.
 bench:
 	cd tests/peers && go build -o $(PEERS)/ ./tesseralog github.com/transparency-dev/tessera/cmd/fsck
-	MOORLOG_PEERS=$(PEERS) $(CARGO) bench --locked --bench compare -- $(ONLY)
+	MOORLOG_PEERS=$(PEERS) $(CARGO) bench --locked --features "$(FEATURES)" --bench compare -- $(ONLY)
 
 lint: anvil/build/compile.js
 	$(CARGO) fmt --check

@@ -1,7 +1,7 @@
 //! Writing a million events, and verifying them, against the signatures alone.
 
 use std::io::Write;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use crate::limits;
 use crate::load::{BATCH, Load, Run, entry};
@@ -14,10 +14,11 @@ pub const CONNECTIONS: usize = 8;
 /// A million events in all.
 const BATCHES: [u64; 3] = [334, 333, 333];
 const PAYLOAD_BYTES: usize = 500;
+const SETTLE: Duration = Duration::from_secs(1);
 
 /// Each has an id, as a careful writer's would, and a payload of ten fields in no order.
 fn event_line(number: u64, streams: u64, body: &mut Vec<u8>) {
-    let (stream, random) = (number % streams, hex::encode(entry(number)));
+    let (stream, random) = (number % streams, const_hex::encode(entry(number)));
     let id = &random[..32];
     write!(body, r#"{{"stream":"agent-{stream}","eventType":"guardrail.decision","id":"{id}","payload":"#).unwrap();
     let start = body.len();
@@ -40,8 +41,10 @@ pub fn write(ours: &Ours, load: Load, streams: u64) -> Run {
 pub fn write_and_verify(results: &mut Results) {
     let (mut ours, mut first) = (Ours::start(), 0);
     for batches in BATCHES {
-        let signing = limits::signing_rate();
-        let run = write(&ours, Load { first, ..Load::of(batches, CONNECTIONS) }, 1);
+        let load = Load { first, ..Load::of(batches, CONNECTIONS) };
+        // Measured only before, since the store goes on working afterwards, which would lower the limit.
+        std::thread::sleep(SETTLE);
+        let (signing, run) = (limits::signing_rate(), write(&ours, load, 1));
         first += batches;
         results.add("events.signing.per_second", signing);
         results.add("events.per_second", run.batched_rate());
@@ -62,9 +65,11 @@ pub fn write_and_verify(results: &mut Results) {
     ours.server.kill();
     results.add("events.disk_bytes", float(disk_bytes(&ours.path("log/data"))) / float(count));
     for _ in 0..ROUNDS {
-        let (verifying, started) = (limits::verifying_rate(), Instant::now());
-        assert_eq!(ours.run("verify package --policy log/policy.txt")["events"], count);
-        let rate = per_second(count, started);
+        let (rate, verifying) = limits::around(limits::verifying_rate, || {
+            let started = Instant::now();
+            assert_eq!(ours.run("verify package --policy log/policy.txt")["events"], count);
+            per_second(count, started)
+        });
         results.add("verify.signatures.per_second", verifying);
         results.add("verify.per_second", rate);
         results.add("verify_vs_signatures", rate / verifying);
@@ -72,7 +77,7 @@ pub fn write_and_verify(results: &mut Results) {
 
     for _ in 0..ROUNDS {
         let ours = Ours::start();
-        let run = write(&ours, Load::of(100, CONNECTIONS), 1000);
+        let run = write(&ours, Load::of(60, CONNECTIONS), 1000);
         ours.audit(run.requests * BATCH);
         results.add("events.in_1000_streams.per_second", run.batched_rate());
     }

@@ -10,7 +10,7 @@ use crate::load::{BATCH, entry};
 use crate::process::scratch;
 use crate::results::per_second;
 
-const SPELL: Duration = Duration::from_secs(2);
+const SPELL: Duration = Duration::from_millis(1500);
 
 pub fn cores() -> usize {
     std::thread::available_parallelism().unwrap().get()
@@ -36,6 +36,12 @@ pub fn verifying_rate() -> f64 {
     })
 }
 
+/// Does some work, and gives the mean of a rate just before and just after it, since a shared machine's speed drifts.
+pub fn around<T>(rate: fn() -> f64, work: impl FnOnce() -> T) -> (T, f64) {
+    let (before, done) = (rate(), work());
+    (done, before.midpoint(rate()))
+}
+
 fn on_every_core(work: impl Fn(u8) + Sync) -> f64 {
     let started = Instant::now();
     let spin = || {
@@ -50,12 +56,13 @@ fn on_every_core(work: impl Fn(u8) + Sync) -> f64 {
 }
 
 /// Keys a second through fjall alone: one lookup and one insert each, in synced batches.
-pub fn store_rate(batches: u64) -> f64 {
+pub fn store_rate(duration: Duration) -> f64 {
     let directory = scratch();
-    let database = Database::builder(directory.path()).open().unwrap();
+    // As many workers as the log gives it: with two, one of them spins.
+    let database = Database::builder(directory.path()).worker_threads(5).open().unwrap();
     let keys = database.keyspace("keys", KeyspaceCreateOptions::default).unwrap();
-    let started = Instant::now();
-    for first in (0..batches).map(|batch| batch * BATCH) {
+    let (started, mut first) = (Instant::now(), 0);
+    while started.elapsed() < duration {
         let mut batch = database.batch().durability(Some(PersistMode::SyncData));
         for number in first..first + BATCH {
             let key = entry(number);
@@ -63,6 +70,7 @@ pub fn store_rate(batches: u64) -> f64 {
             batch.insert(&keys, key, number.to_be_bytes());
         }
         batch.commit().unwrap();
+        first += BATCH;
     }
-    per_second(batches * BATCH, started)
+    per_second(first, started)
 }

@@ -106,7 +106,7 @@ fn serve(directory: &TempDir, database: Option<&String>) -> Server {
 
 fn digest_line(number: u64, body: &mut Vec<u8>) {
     let mut digits = [0; 64];
-    hex::encode_to_slice(entry(number), &mut digits).unwrap();
+    const_hex::encode_to_slice(entry(number), &mut digits).unwrap();
     for part in [&b"{\"digest\":\""[..], &digits, b"\"}\n"] {
         body.extend_from_slice(part);
     }

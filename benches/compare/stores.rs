@@ -12,7 +12,7 @@ use crate::results::Results;
 use crate::versus::{ROUNDS, add_latencies, lone_writes, run_batches, run_singly};
 use crate::{events, load};
 
-const SPELL: Duration = Duration::from_secs(2);
+const SPELL: Duration = Duration::from_secs(1);
 /// Longer than the checkpoint interval.
 const QUIET: Duration = Duration::from_millis(15);
 

@@ -11,8 +11,7 @@ use crate::tessera::Tessera;
 
 pub const ROUNDS: u64 = 3;
 const TRIAL: Duration = Duration::from_millis(1500);
-const SINGLE_ROUND: Duration = Duration::from_secs(5);
-const BATCHES: u64 = 1000;
+const ROUND: Duration = Duration::from_secs(4);
 /// Longer than either system's checkpoint interval, so that both are idle again.
 const QUIET: Duration = Duration::from_millis(120);
 /// With only the cache of recent entries, which a restart empties.
@@ -73,11 +72,13 @@ pub fn latency(results: &mut Results) {
         -Tessera::start(flags).write(lone_writes(15, QUIET), 1).milliseconds(50)
     });
     for _ in 0..ROUNDS {
-        for (name, ratio, pause) in
-            [("lone", "latency_vs_tessera", QUIET), ("one_after_another", "one_after_another.ratio", Duration::ZERO)]
-        {
-            let (theirs, _) = run_tessera(flags, lone_writes(40, pause), 1);
-            let (ours, _) = run_singly(&Ours::start(), lone_writes(40, pause));
+        for (name, ratio, pause) in [
+            ("lone", "latency_vs_tessera", QUIET),
+            ("after_20ms", "after_20ms.ratio", Duration::from_millis(20)),
+            ("one_after_another", "one_after_another.ratio", Duration::ZERO),
+        ] {
+            let (theirs, _) = run_tessera(flags, lone_writes(30, pause), 1);
+            let (ours, _) = run_singly(&Ours::start(), lone_writes(30, pause));
             add_latencies(results, &format!("{name}.tessera"), &theirs);
             add_latencies(results, &format!("{name}.moorlog"), &ours);
             results.add(ratio, theirs.milliseconds(50) / ours.milliseconds(50));
@@ -87,24 +88,24 @@ pub fn latency(results: &mut Results) {
 
 pub fn single(results: &mut Results) {
     let candidates = [
-        (2048, "--batch_size=2048 --batch_age=10ms"),
-        (4096, "--batch_size=256 --batch_age=5ms"),
-        (4096, "--batch_size=1024 --batch_age=10ms"),
-        (4096, "--batch_size=4096 --batch_age=30ms"),
-        (8192, "--batch_size=1024 --batch_age=10ms"),
-        (8192, "--batch_size=4096 --batch_age=30ms"),
-        (16_000, "--batch_size=4096 --batch_age=30ms"),
+        (2048, "--batch_size=1024 --batch_age=10ms --gc=200"),
+        (4096, "--batch_size=256 --batch_age=5ms --gc=200"),
+        (4096, "--batch_size=1024 --batch_age=10ms --gc=400"),
+        (4096, "--batch_size=4096 --batch_age=30ms --gc=200"),
+        (8192, "--batch_size=1024 --batch_age=10ms --gc=200"),
+        (8192, "--batch_size=4096 --batch_age=30ms --gc=100"),
+        (16_000, "--batch_size=4096 --batch_age=30ms --gc=100"),
     ];
     let (their_connections, flags) = best(results, "single.tessera", &candidates, |(connections, flags)| {
         Tessera::start(flags).write(Load::lasting(TRIAL, connections), 1).rate
     });
-    let connections = best(results, "single.moorlog", &[1024, 2048, 4096, 8192], |connections| {
+    let connections = best(results, "single.moorlog", &[512, 1024, 2048, 4096], |connections| {
         Ours::start().write_singly(Load::lasting(TRIAL, connections)).rate
     });
-    let their_load = Load::lasting(SINGLE_ROUND, their_connections);
+    let their_load = Load::lasting(ROUND, their_connections);
     for _ in 0..ROUNDS {
         let theirs = add_rate(results, "single.tessera", &run_tessera(flags, their_load, 1), 1);
-        let run = run_singly(&Ours::start(), Load::lasting(SINGLE_ROUND, connections));
+        let run = run_singly(&Ours::start(), Load::lasting(ROUND, connections));
         let ours = add_rate(results, "single.moorlog", &run, 1);
         results.add("single_vs_tessera", ours / theirs);
         let run = run_tessera(&format!("{flags} {FORGETFUL}"), their_load, 1);
@@ -115,12 +116,12 @@ pub fn single(results: &mut Results) {
 
 pub fn batch(results: &mut Results) {
     let candidates = [
-        (16, "--batch_size=1024 --batch_age=5ms"),
-        (32, "--batch_size=4096 --batch_age=10ms"),
-        (64, "--batch_size=4096 --batch_age=10ms"),
-        (64, "--batch_size=16384 --batch_age=30ms"),
-        (128, "--batch_size=16384 --batch_age=30ms"),
-        (128, "--batch_size=65536 --batch_age=50ms"),
+        (16, "--batch_size=1024 --batch_age=5ms --gc=200"),
+        (16, "--batch_size=4096 --batch_age=10ms --gc=200"),
+        (32, "--batch_size=4096 --batch_age=10ms --gc=400"),
+        (32, "--batch_size=16384 --batch_age=30ms --gc=200"),
+        (64, "--batch_size=16384 --batch_age=30ms --gc=100"),
+        (64, "--batch_size=16384 --batch_age=30ms --gc=400"),
     ];
     let (their_connections, flags) = best(results, "batch.tessera", &candidates, |(connections, flags)| {
         Tessera::start(flags).write(Load::lasting(TRIAL, connections), BATCH).batched_rate()
@@ -128,13 +129,13 @@ pub fn batch(results: &mut Results) {
     let connections = best(results, "batch.moorlog", &[8, 16, 32, 64], |connections| {
         Ours::start().write_batches(Load::lasting(TRIAL, connections)).batched_rate()
     });
-    let their_load = Load::of(BATCHES, their_connections);
+    let their_load = Load::lasting(ROUND, their_connections);
     for _ in 0..ROUNDS {
         let theirs = add_rate(results, "batch.tessera", &run_tessera(flags, their_load, BATCH), BATCH);
-        let run = run_batches(&Ours::start(), Load::of(BATCHES, connections));
+        let run = run_batches(&Ours::start(), Load::lasting(ROUND, connections));
         let ours = add_rate(results, "batch.moorlog", &run, BATCH);
         results.add("batch_vs_tessera", ours / theirs);
-        let store = limits::store_rate(BATCHES);
+        let store = limits::store_rate(ROUND);
         results.add("batch.bare_store.per_second", store);
         results.add("batch_vs_store", ours / store);
         let run = run_tessera(&format!("{flags} {FORGETFUL}"), their_load, BATCH);

@@ -31,8 +31,6 @@ const (
 	checkpointInterval = 100 * time.Millisecond
 	// Badger is filled in the background. It may lag so far that it never slows a run by refusing writes.
 	indexLag = 1 << 24
-	// Memory is spent to spare the collector.
-	gcPercent = 800
 )
 
 var (
@@ -40,6 +38,7 @@ var (
 	batchSize  = flag.Uint("batch_size", 256, "the most entries sequenced at once")
 	batchAge   = flag.Duration("batch_age", time.Millisecond, "how long an entry waits for others")
 	pollPeriod = flag.Duration("poll", time.Millisecond, "how often the checkpoint is read while a writer waits")
+	gcPercent  = flag.Int("gc", 100, "GOGC: more spends memory to spare the collector")
 	persistent = flag.Bool("persistent", true, "de-duplicate against the whole log, not only against recent entries")
 )
 
@@ -104,7 +103,7 @@ func add(ctx context.Context, appender *tessera.Appender, published *watcher) ht
 
 func main() {
 	flag.Parse()
-	debug.SetGCPercent(gcPercent)
+	debug.SetGCPercent(*gcPercent)
 	ctx := context.Background()
 	appender, reader, err := open(ctx)
 	if err != nil {
