@@ -4,11 +4,13 @@
 //! holds real replies against them.
 #![expect(dead_code, reason = "these types are only described, never built")]
 
+use serde::Deserialize;
+use serde_json::{Value, json};
 use utoipa::openapi::security::{Http, HttpAuthScheme, SecurityScheme};
 use utoipa::{IntoParams, IntoResponses, OpenApi, ToSchema};
 
 use super::problem::Problem;
-use super::routes::{admin, anchors, backup, checkpoints, forks, status, streams, tree, writes};
+use super::routes::{admin, anchors, backup, checkpoints, forks, shapes, status, streams, tree, writes};
 use crate::record::json;
 
 #[derive(OpenApi)]
@@ -56,11 +58,38 @@ use crate::record::json;
 struct Api;
 
 pub fn document() -> String {
-    let mut api = Api::openapi().merge_from(super::routes::custody::Api::openapi());
+    let mut api =
+        Api::openapi().merge_from(super::routes::custody::Api::openapi()).merge_from(shapes::Shapes::openapi());
     api.components
         .get_or_insert_default()
         .add_security_scheme("token", SecurityScheme::Http(Http::new(HttpAuthScheme::Bearer)));
+    let mut api = json!(api);
+    add_rules(&mut api["components"]["schemas"]);
     json::to_text(&api)
+}
+
+/// The rules that the derive macros cannot state, such as those that tie one field to another.
+fn add_rules(schemas: &mut Value) {
+    let has = |field: &str, schema: Value| json!({ "required": [field], "properties": { field: schema } });
+    schemas["NewEvent"]["not"] = json!({ "required": ["sets", "unsets"] });
+    schemas["NewEvent"]["properties"]["eventType"]["not"] = json!({ "pattern": r"^moorlog\." });
+    schemas["Erase"]["oneOf"] = json!([
+        has("seqs", json!({ "type": "array" })),
+        has("before", json!({ "type": "string" })),
+        has("all", json!({ "const": true })),
+    ]);
+    let grant = &mut schemas["Grant"];
+    grant["not"] = json!({ "allOf": [
+        has("scopes", json!({ "contains": { "const": "admin" } })),
+        has("streams", json!({ "minItems": 1 })),
+    ] });
+    let fields = &mut grant["properties"];
+    fields["name"]["$ref"] = "#/components/schemas/Label".into();
+    fields["rate"]["format"] = "int64".into();
+    fields["rate"]["maximum"] = u32::MAX.into();
+    fields["scopes"]["minItems"] = 1.into();
+    fields["streams"]["maxItems"] = 100.into();
+    fields["streams"]["items"]["pattern"] = r"^\.{0,99}[A-Za-z0-9_:@-][A-Za-z0-9._:@-]{0,100}\*?$".into();
 }
 
 #[derive(IntoResponses)]
@@ -76,37 +105,39 @@ pub enum Refusals {
 #[derive(IntoParams)]
 #[into_params(parameter_in = Path)]
 pub struct InStream {
-    /// Names that start with `_` are the log's own.
-    #[param(pattern = "^[A-Za-z0-9._:@-]{1,200}$")]
+    /// Names that start with `_` are the log's own, and take no writes.
+    #[param(max_length = 200, pattern = r"^(\.+[A-Za-z0-9_:@-]|[A-Za-z0-9:@-])[A-Za-z0-9._:@-]*$")]
     stream: String,
 }
 
-#[derive(ToSchema)]
-#[schema(rename_all = "camelCase")]
+#[derive(Deserialize, ToSchema)]
+#[serde(rename_all = "camelCase", deny_unknown_fields)]
 pub struct NewEvent {
-    #[schema(min_length = 1, max_length = 200)]
+    /// Types that start with `moorlog.` are the log's own.
+    #[schema(value_type = shapes::Label)]
     event_type: String,
-    /// Any JSON value of up to 1 MiB and 64 levels.
+    /// Any JSON value of up to 1 MiB and 64 levels. Send an integer past 2^53 as a string.
     payload: serde_json::Value,
     /// The same id again returns the first event, or 409 if the content differs.
-    #[schema(nullable = false, min_length = 1, max_length = 200)]
+    #[schema(required = false, value_type = shapes::Label)]
     id: Option<String>,
     #[schema(nullable = false, format = DateTime)]
     occurred_at: Option<String>,
     /// 409 unless the event would get this `seq`.
-    #[schema(nullable = false)]
+    #[schema(required = false, value_type = shapes::Count)]
     expected_seq: Option<u64>,
     /// The state key that the payload becomes the value of.
-    #[schema(nullable = false, min_length = 1, max_length = 200)]
+    #[schema(required = false, value_type = shapes::Label)]
     sets: Option<String>,
     /// The state key that the event removes.
-    #[schema(nullable = false, min_length = 1, max_length = 200)]
+    #[schema(required = false, value_type = shapes::Label)]
     unsets: Option<String>,
 }
 
-#[derive(ToSchema)]
+#[derive(Deserialize, ToSchema)]
+#[serde(deny_unknown_fields)]
 pub struct NewDigest {
-    #[schema(pattern = "^(0[xX])?[0-9a-fA-F]{64}$")]
+    #[schema(value_type = shapes::Hex32)]
     digest: String,
 }
 

@@ -7,6 +7,7 @@ use axum::response::Response;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
+use super::shapes;
 use super::{Shared, plain};
 use crate::log::Selection;
 use crate::record::{Bound, StreamName, json};
@@ -34,6 +35,7 @@ pub struct TokenList {
 #[serde(deny_unknown_fields)]
 pub struct Revocation {
     id: String,
+    #[schema(value_type = shapes::Reason)]
     reason: String,
 }
 
@@ -42,9 +44,12 @@ pub struct Revocation {
 #[serde(deny_unknown_fields)]
 pub struct Erase {
     /// Recorded for good, so keep personal data out of it.
+    #[schema(value_type = shapes::Reason)]
     reason: String,
+    #[schema(value_type = Option<Vec<shapes::Count>>)]
     seqs: Option<Vec<u64>>,
     /// A bare date is the start of that UTC day.
+    #[schema(value_type = Option<shapes::TimeOrDate>)]
     before: Option<String>,
     #[serde(default)]
     all: bool,
@@ -76,7 +81,7 @@ pub async fn tokens(State(app): Shared, headers: HeaderMap) -> Result<Response, 
 #[utoipa::path(post, path = "/v1/tokens/{id}/revoke", params(("id" = String, Path)), security(("token" = [])), responses((status = 200, description = "Its record", body = TokenRecord), Refusals))]
 pub async fn revoke_token(State(app): Shared, headers: HeaderMap, Path(id): Path<String>) -> Result<Response, Problem> {
     app.tokens.require(&headers, Scope::Admin)?;
-    blocking(move || Ok(super::json(json::to_text(&app.tokens.revoke(&id, &app.log, app.now())?)))).await
+    blocking(move || Ok(super::json(json::to_text(&app.tokens.revoke(&as_issued(&id), &app.log, app.now())?)))).await
 }
 
 /// The current key manifest. Verifiers take keys from the stream `_keys` instead.
@@ -98,11 +103,11 @@ pub async fn revoke_key(State(app): Shared, headers: HeaderMap, body: Body) -> R
     app.tokens.require(&headers, Scope::Admin)?;
     let Revocation { id, reason } = body::read_json(body, MAX_REQUEST_BYTES).await?;
     check_reason(&reason)?;
-    blocking(move || Ok(super::json(json::to_text(&app.log.revoke_event_key(id, reason)?)))).await
+    blocking(move || Ok(super::json(json::to_text(&app.log.revoke_event_key(as_issued(&id), reason)?)))).await
 }
 
 /// Remove payloads and salts from the disk, and record that in the stream.
-#[utoipa::path(post, path = "/v1/streams/{stream}/erasures", params(openapi::InStream), request_body = Erase, security(("token" = [])), responses((status = 200, description = "They are gone", body = Erased), Refusals))]
+#[utoipa::path(post, path = "/v1/streams/{stream}/erasures", params(("stream" = shapes::Stream, Path)), request_body = Erase, security(("token" = [])), responses((status = 200, description = "They are gone", body = Erased), Refusals))]
 pub async fn erase(
     State(app): Shared,
     headers: HeaderMap,
@@ -129,6 +134,11 @@ pub async fn erase(
 #[utoipa::path(get, path = "/v1/policy", responses((status = 200, description = "A C2SP tlog-policy", body = String, content_type = "text/plain")))]
 pub async fn policy(State(app): Shared) -> Response {
     plain(app.log.publisher.policy().public_text().to_owned())
+}
+
+/// The ids of keys and tokens are lower-case hex, however they are typed.
+fn as_issued(id: &str) -> String {
+    id.trim().to_ascii_lowercase().trim_start_matches("0x").to_owned()
 }
 
 pub(super) fn check_reason(reason: &str) -> Result<(), Problem> {

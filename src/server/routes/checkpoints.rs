@@ -5,7 +5,7 @@ use axum::response::Response;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
-use super::{App, Shared, page_size, plain};
+use super::{App, Shared, page_size, plain, shapes};
 use crate::record::json;
 use crate::record::statement::CheckpointRecord;
 use crate::server::openapi::{self, Refusals};
@@ -17,9 +17,9 @@ use crate::server::problem::{Path, Problem, Query, blocking};
 pub struct PageQuery {
     /// Where to start: 0, or the last page's `nextFrom`.
     #[serde(default)]
+    #[param(value_type = Option<shapes::Count>)]
     pub from: u64,
-    /// At most 1,000 are given. The default is 100.
-    #[param(minimum = 1)]
+    #[param(value_type = Option<shapes::Limit>)]
     pub limit: Option<usize>,
 }
 
@@ -31,7 +31,7 @@ pub async fn note(State(app): Shared) -> Result<Response, Problem> {
 
 /// One checkpoint, in both forms.
 #[utoipa::path(get, path = "/v1/checkpoints/{seq}",
-    params(("seq" = String, Path, description = "A number, `latest` (the newest signed), `published` (that of /checkpoint) or `candidate` (the one for witnesses to cosign now)", example = "latest")),
+    params(("seq" = shapes::CheckpointName, Path, description = "A number, `latest` (the newest signed), `published` (that of /checkpoint) or `candidate` (the one for witnesses to cosign now)", example = "latest")),
     responses((status = 200, description = "The record", body = openapi::CheckpointRecord), Refusals))]
 pub async fn record(State(app): Shared, Path(name): Path<String>) -> Result<Response, Problem> {
     let latest = app.log.publisher.latest().statement.seq;

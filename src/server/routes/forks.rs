@@ -60,7 +60,7 @@ pub struct QuarantineState {
 #[serde(deny_unknown_fields)]
 pub struct Lift {
     /// What was found, and what was done about it.
-    #[schema(min_length = 1)]
+    #[schema(value_type = super::shapes::Reason)]
     reason: String,
 }
 

@@ -6,6 +6,7 @@ pub(super) mod backup;
 pub(super) mod checkpoints;
 pub(super) mod custody;
 pub(super) mod forks;
+pub(super) mod shapes;
 pub(super) mod status;
 pub(super) mod streams;
 pub(super) mod tree;

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::writes::DigestReply;
-use super::{App, Shared, page_size};
+use super::{App, Shared, page_size, shapes};
 use crate::record::event::Event;
 use crate::record::{Bound, StreamName, Timestamp, json};
 use crate::server::auth::Scope;
@@ -25,16 +25,18 @@ const PAGE_BYTES: usize = 8 << 20;
 #[into_params(parameter_in = Query)]
 pub struct FeedQuery {
     /// The last page's `nextCursor`, or the `seq` to start from.
+    #[param(value_type = Option<shapes::EventCursor>)]
     cursor: Option<String>,
-    /// At most 1,000 are given. The default is 100.
-    #[param(minimum = 1)]
+    #[param(value_type = Option<shapes::Limit>)]
     limit: Option<usize>,
     /// Only events of this type.
     #[serde(rename = "type", alias = "eventType")]
     event_type: Option<String>,
     /// Only events recorded at or after this time. A bare date is the start of that UTC day.
+    #[param(value_type = Option<shapes::TimeOrDate>)]
     from: Option<String>,
     /// Only events recorded at or before this time. A bare date is the end of that UTC day.
+    #[param(value_type = Option<shapes::TimeOrDate>)]
     to: Option<String>,
     #[serde(default)]
     #[param(inline)]
@@ -54,6 +56,7 @@ enum First {
 #[into_params(parameter_in = Query)]
 pub struct SnapshotQuery {
     /// A bare date is the end of that UTC day. The default is now.
+    #[param(value_type = Option<shapes::TimeOrDate>)]
     at: Option<String>,
 }
 
@@ -64,7 +67,7 @@ pub struct ListQuery {
     /// The last page's `nextCursor`, or the name to start from.
     #[serde(default)]
     cursor: String,
-    #[param(minimum = 1)]
+    #[param(value_type = Option<shapes::Limit>)]
     limit: Option<usize>,
 }
 
@@ -87,7 +90,7 @@ pub struct StreamEntry {
 }
 
 /// Page through a stream.
-#[utoipa::path(get, path = "/v1/streams/{stream}/events", params(openapi::InStream, FeedQuery), security(("token" = [])), responses(
+#[utoipa::path(get, path = "/v1/streams/{stream}/events", params(("stream" = shapes::Stream, Path), FeedQuery), security(("token" = [])), responses(
     (status = 200, description = "A page, which is empty for a stream with no events", body = openapi::EventPage), Refusals,
 ))]
 pub async fn feed(
@@ -129,7 +132,7 @@ pub async fn feed(
 }
 
 /// A stream's state at one time. This is the operator's word: `moorlog verify --at` recomputes it.
-#[utoipa::path(get, path = "/v1/streams/{stream}/snapshot", params(openapi::InStream, SnapshotQuery), security(("token" = [])), responses(
+#[utoipa::path(get, path = "/v1/streams/{stream}/snapshot", params(("stream" = shapes::Stream, Path), SnapshotQuery), security(("token" = [])), responses(
     (status = 200, description = "The state", body = openapi::Snapshot), Refusals,
 ))]
 pub async fn snapshot(
@@ -174,7 +177,7 @@ pub async fn list(State(app): Shared, headers: HeaderMap, Query(query): Query<Li
 }
 
 /// Find an event by its id.
-#[utoipa::path(get, path = "/v1/streams/{stream}/events/{id}", params(openapi::InStream, ("id" = String, Path)), security(("token" = [])), responses(
+#[utoipa::path(get, path = "/v1/streams/{stream}/events/{id}", params(("stream" = shapes::Stream, Path), ("id" = String, Path)), security(("token" = [])), responses(
     (status = 200, description = "The event. /v1/proofs/{index} proves it", body = openapi::FoundEvent), Refusals,
 ))]
 pub async fn by_id(
@@ -187,7 +190,7 @@ pub async fn by_id(
 }
 
 /// Find an event by its hash.
-#[utoipa::path(get, path = "/v1/events/{hash}", params(("hash" = String, Path)), security(("token" = [])), responses(
+#[utoipa::path(get, path = "/v1/events/{hash}", params(("hash" = shapes::Hex32, Path)), security(("token" = [])), responses(
     (status = 200, description = "The event. /v1/proofs/{index} proves it", body = openapi::FoundEvent), Refusals,
 ))]
 pub async fn by_hash(State(app): Shared, headers: HeaderMap, Path(text): Path<String>) -> Result<Response, Problem> {
@@ -200,7 +203,7 @@ pub async fn by_hash(State(app): Shared, headers: HeaderMap, Path(text): Path<St
 }
 
 /// Find a digest, with a fresh proof.
-#[utoipa::path(get, path = "/v1/digests/{digest}", params(("digest" = String, Path)), security(("token" = [])), responses(
+#[utoipa::path(get, path = "/v1/digests/{digest}", params(("digest" = shapes::Hex32, Path)), security(("token" = [])), responses(
     (status = 200, description = "Its place. The proof is signed by the log alone while the quorum is not met", body = DigestReply), Refusals,
 ))]
 pub async fn digest(State(app): Shared, headers: HeaderMap, Path(text): Path<String>) -> Result<Response, Problem> {
@@ -233,7 +236,13 @@ fn hash(text: &str) -> Result<Hash, Problem> {
 }
 
 pub(super) fn time(name: &str, text: Option<String>, bound: Bound) -> Result<Option<Timestamp>, Problem> {
-    text.map(|text| Timestamp::parse_bound(&text, bound))
-        .transpose()
-        .map_err(|error| Problem::invalid(format!("{name}: {error}")))
+    let parse = |text: String| {
+        // In a query, the `+` of an offset arrives as a space unless it was escaped.
+        let unescaped = || {
+            let (clock, offset) = text.rsplit_once(' ').filter(|(clock, _)| clock.contains(':'))?;
+            format!("{clock}+{offset}").parse().ok()
+        };
+        Timestamp::parse_bound(&text, bound).or_else(|error| unescaped().ok_or(error))
+    };
+    text.map(parse).transpose().map_err(|error| Problem::invalid(format!("{name}: {error}")))
 }

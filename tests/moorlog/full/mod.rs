@@ -4,6 +4,7 @@ mod cluster_faults;
 mod cluster_start;
 mod disk;
 mod hsm;
+mod openapi;
 mod overload;
 mod pdf;
 mod peers;

@@ -65,7 +65,7 @@ pub async fn tick(State(app): Shared, headers: HeaderMap, Path(path): Path<InAcc
 }
 
 /// What a signer needs for its next command. It takes the write scope.
-#[utoipa::path(get, path = "/v1/custody/accounts/{account}/signers/{identity}", operation_id = "custody_signer", params(InAccount, ("identity" = String, Path)), security(("token" = [])), responses(
+#[utoipa::path(get, path = "/v1/custody/accounts/{account}/signers/{identity}", operation_id = "custody_signer", params(InAccount, ("identity" = routes::shapes::Hex32, Path)), security(("token" = [])), responses(
     (status = 200, description = "The nonce, the one-time key and the least fees", body = SignerView), Refusals,
 ))]
 pub async fn signer(

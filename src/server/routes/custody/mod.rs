@@ -33,6 +33,7 @@ pub struct Api;
 #[into_params(parameter_in = Path)]
 pub struct InAccount {
     /// Its stream is `_custody:` and this name, and the token must allow that stream.
+    #[param(value_type = super::shapes::Account)]
     account: String,
 }
 

@@ -13,7 +13,7 @@ use crate::record::json;
 use crate::server::auth::Scope;
 use crate::server::openapi::Refusals;
 use crate::server::problem::{Path, Problem, Query};
-use crate::server::routes::{self, Shared, page_size};
+use crate::server::routes::{self, Shared, page_size, shapes};
 use crate::support::text::lenient_hex;
 use crate::tlog::{Hash, Hex};
 
@@ -29,7 +29,9 @@ pub struct AsOf {
 #[serde(deny_unknown_fields)]
 #[into_params(parameter_in = Query)]
 pub struct Paging {
+    #[param(value_type = Option<shapes::CustodyCursor>)]
     cursor: Option<String>,
+    #[param(value_type = Option<shapes::Limit>)]
     limit: Option<usize>,
 }
 
@@ -40,7 +42,9 @@ pub struct Selecting {
     #[serde(default)]
     #[param(inline)]
     role: Role,
+    #[param(value_type = Option<shapes::CustodyCursor>)]
     cursor: Option<String>,
+    #[param(value_type = Option<shapes::Limit>)]
     limit: Option<usize>,
 }
 
@@ -49,6 +53,7 @@ pub struct Selecting {
 #[into_params(parameter_in = Query)]
 pub struct Within {
     /// Look in this account alone.
+    #[param(value_type = Option<shapes::Account>)]
     account: Option<String>,
 }
 
@@ -78,7 +83,7 @@ pub async fn account(
 }
 
 /// One transfer, with its votes, and its receipt once it is authorised.
-#[utoipa::path(get, path = "/v1/custody/accounts/{account}/transfers/{transfer}", operation_id = "custody_transfer", params(InAccount, ("transfer" = String, Path)), security(("token" = [])), responses((status = 200, description = "The transfer", body = TransferView), Refusals))]
+#[utoipa::path(get, path = "/v1/custody/accounts/{account}/transfers/{transfer}", operation_id = "custody_transfer", params(InAccount, ("transfer" = shapes::Hex32, Path)), security(("token" = [])), responses((status = 200, description = "The transfer", body = TransferView), Refusals))]
 pub async fn transfer(
     State(app): Shared,
     headers: HeaderMap,
@@ -90,7 +95,7 @@ pub async fn transfer(
 }
 
 /// Page through the transfers of an identity or an address.
-#[utoipa::path(get, path = "/v1/custody/parties/{party}/transfers", operation_id = "custody_transfers", params(("party" = String, Path), Selecting), security(("token" = [])), responses((status = 200, description = "A page", body = TransferPage), Refusals))]
+#[utoipa::path(get, path = "/v1/custody/parties/{party}/transfers", operation_id = "custody_transfers", params(("party" = shapes::Party, Path), Selecting), security(("token" = [])), responses((status = 200, description = "A page", body = TransferPage), Refusals))]
 pub async fn transfers(
     State(app): Shared,
     headers: HeaderMap,
@@ -106,7 +111,7 @@ pub async fn transfers(
 }
 
 /// The record that redeeming a receipt left, and the transaction that followed.
-#[utoipa::path(get, path = "/v1/custody/intents/{intent}", operation_id = "custody_intent", params(("intent" = String, Path), Within), security(("token" = [])), responses((status = 200, description = "One record or more", body = IntentRecords), Refusals))]
+#[utoipa::path(get, path = "/v1/custody/intents/{intent}", operation_id = "custody_intent", params(("intent" = shapes::Hex32, Path), Within), security(("token" = [])), responses((status = 200, description = "One record or more", body = IntentRecords), Refusals))]
 pub async fn intent(
     State(app): Shared,
     headers: HeaderMap,
