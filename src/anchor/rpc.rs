@@ -10,6 +10,7 @@ use alloy::primitives::{U128, U256};
 use alloy::sol_types::SolCall;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use crate::support::http::{Endpoint, HttpError, Url};
@@ -144,7 +145,8 @@ impl Rpc {
         #[derive(Deserialize, Default)]
         #[serde(default)]
         struct Response {
-            result: Value,
+            // Not a `Value`, which can take a hundred times the memory of its text.
+            result: Option<Box<RawValue>>,
             error: Option<Fault>,
         }
         #[derive(Deserialize)]
@@ -168,7 +170,9 @@ impl Rpc {
                 _ if reply.status != 200 => format!("HTTP status {}", reply.status),
                 response => {
                     return response
-                        .and_then(|response| T::deserialize(response.result).ok())
+                        .and_then(|response| {
+                            serde_json::from_str(response.result.as_deref().map_or("null", RawValue::get)).ok()
+                        })
                         .ok_or_else(|| self.nonsense(method));
                 }
             };

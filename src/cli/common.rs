@@ -31,7 +31,13 @@ pub struct Token {
 impl Token {
     pub fn read(&self) -> Result<Option<String>, Failure> {
         let token = match &self.token_file {
-            Some(path) => Some(files::read_text(path, SMALL_FILE_LIMIT)?),
+            Some(path) => {
+                let text = files::read_text(path, SMALL_FILE_LIMIT)?;
+                Code::USAGE.require(text.split_whitespace().count() == 1, || {
+                    format!("{} must hold one token and nothing else", path.display())
+                })?;
+                Some(text)
+            }
             None => std::env::var(TOKEN_VARIABLE).ok(),
         };
         Ok(token.map(|token| token.trim().to_owned()).filter(|token| !token.is_empty()))

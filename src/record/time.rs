@@ -23,6 +23,9 @@ pub enum TimeError {
     /// It could be any of many instants.
     #[error("`{0}` has no time zone; end it with Z for UTC, or with an offset such as +02:00")]
     NoZone(String),
+    /// It is a whole day, where an instant is needed.
+    #[error("`{0}` is a date alone; add the time and its zone, as in 2026-06-15T00:00:00Z")]
+    DateAlone(String),
     /// It is not a time, or not in the one signed spelling.
     #[error("`{0}` is not a time like 2026-06-15T16:42:00.000Z")]
     Malformed(String),
@@ -84,13 +87,14 @@ impl fmt::Display for Period {
 
 impl Timestamp {
     /// Reads a time, or a bare date such as `2026-06-15`.
-    pub(crate) fn parse_bound(text: &str, bound: Bound) -> Result<Self, TimeError> {
-        let text = text.trim();
-        match (text.len() == "2026-06-15".len() && text.parse::<jiff::civil::Date>().is_ok(), bound) {
-            (true, Bound::Start) => format!("{text}T00:00:00Z").parse(),
-            (true, Bound::End) => format!("{text}T23:59:59.999Z").parse(),
-            (false, _) => text.parse(),
-        }
+    #[doc(hidden)]
+    pub fn parse_bound(text: &str, bound: Bound) -> Result<Self, TimeError> {
+        let Some(date) = bare_date(text.trim()) else { return text.parse() };
+        let start = date.duration_since(jiff::civil::date(1970, 1, 1)).as_secs() * 1000;
+        Ok(Self::from_millis(match bound {
+            Bound::Start => start,
+            Bound::End => start + DAY_SECONDS.cast_signed() * 1000 - 1,
+        }))
     }
 
     /// The instant this many milliseconds after the Unix epoch, kept within the years 0 to 9999.
@@ -129,20 +133,40 @@ impl fmt::Display for Timestamp {
 impl FromStr for Timestamp {
     type Err = TimeError;
 
-    /// Reads RFC 3339 with any offset, and drops digits past the millisecond.
+    /// Reads RFC 3339, ISO 8601 or RFC 2822 with any offset, and drops digits past the millisecond.
     fn from_str(text: &str) -> Result<Self, TimeError> {
         let text = text.trim();
-        let zoned = text.strip_suffix(" UTC").map(|rest| format!("{rest}Z"));
-        match zoned.as_deref().unwrap_or(text).parse::<jiff::Timestamp>() {
-            Ok(time) => i64::try_from(time.as_nanosecond().div_euclid(1_000_000))
+        match text.parse::<jiff::Timestamp>().ok().or_else(|| with_zone_apart(text)) {
+            Some(time) => i64::try_from(time.as_nanosecond().div_euclid(1_000_000))
                 .ok()
                 .filter(|millis| MILLIS.contains(millis))
                 .map(Self)
                 .ok_or_else(|| TimeError::Malformed(excerpt(text))),
-            Err(_) if text.parse::<jiff::civil::DateTime>().is_ok() => Err(TimeError::NoZone(excerpt(text))),
-            Err(_) => Err(TimeError::Malformed(excerpt(text))),
+            None if bare_date(text).is_some() => Err(TimeError::DateAlone(excerpt(text))),
+            None if text.parse::<jiff::civil::DateTime>().is_ok() => Err(TimeError::NoZone(excerpt(text))),
+            None => Err(TimeError::Malformed(excerpt(text))),
         }
     }
+}
+
+/// `2026-06-15` or `20260615`.
+fn bare_date(text: &str) -> Option<jiff::civil::Date> {
+    text.parse().ok().filter(|_| text.len() <= "2026-06-15".len())
+}
+
+/// As Git, SQL, Go and HTTP print a time. A name such as `CST` counts only beside an offset, since zones share it.
+fn with_zone_apart(text: &str) -> Option<jiff::Timestamp> {
+    let is_offset = |word: &str| word.starts_with(['+', '-']);
+    let (rest, last) = text.rsplit_once(' ')?;
+    let (clock, offset) = match rest.rsplit_once(' ') {
+        Some((clock, offset)) if is_offset(offset) && last.bytes().all(|byte| byte.is_ascii_alphabetic()) => {
+            (clock, offset)
+        }
+        _ if ["UTC", "GMT", "Z"].iter().any(|name| last.eq_ignore_ascii_case(name)) => (rest, "+0000"),
+        _ => Some((rest, last)).filter(|_| is_offset(last))?,
+    };
+    let as_in_mail = || jiff::fmt::rfc2822::DateTimeParser::new().parse_timestamp(format!("{clock} {offset}")).ok();
+    format!("{clock}{offset}").parse().ok().or_else(as_in_mail)
 }
 
 impl From<Timestamp> for String {
@@ -184,7 +208,10 @@ mod tests {
     #[test]
     fn an_ambiguous_time_is_refused() {
         assert!(matches!("2026-06-15T16:42:00".parse::<Timestamp>(), Err(TimeError::NoZone(_))));
-        assert!(matches!("01/02/2026".parse::<Timestamp>(), Err(TimeError::Malformed(_))));
+        assert!(matches!("2026-06-15".parse::<Timestamp>(), Err(TimeError::DateAlone(_))));
+        for text in ["01/02/2026", "1781541720", "2026-06-15 16:42 CST", "Mon, 15 Jun 2026 16:42:00 IST"] {
+            assert!(matches!(text.parse::<Timestamp>(), Err(TimeError::Malformed(_))), "{text}");
+        }
     }
 
     #[test]

@@ -14,11 +14,11 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Duration;
 
 use serde::Deserialize;
-use serde::de::DeserializeOwned;
+use serde::de::{self, DeserializeOwned};
 use serde_json::value::RawValue;
 
 use crate::record::StreamName;
-use crate::record::event::Event;
+use crate::record::event::{Event, MAX_EVENT_BYTES};
 use crate::record::statement::CheckpointRecord;
 use crate::support::files;
 use crate::support::http::{Endpoint, HttpError, Reply, Url, UrlError};
@@ -89,11 +89,9 @@ impl RemoteLog {
     pub fn event_by_hash(&self, hash: &Hash) -> Result<Option<Event>, Failure> {
         #[derive(Deserialize)]
         struct Found {
-            event: Box<RawValue>,
+            event: Served,
         }
-        let path = format!("v1/events/{hash}");
-        let found = self.optional_json::<Found>(&path)?;
-        found.map(|found| Event::parse(found.event.get()).map_err(|error| self.malformed(&path, error))).transpose()
+        Ok(self.optional_json::<Found>(&format!("v1/events/{hash}"))?.map(|found| found.event.0))
     }
 
     /// One entry of the tree of `size` entries.
@@ -143,12 +141,17 @@ impl RemoteLog {
         seq: u64,
         filters: &str,
     ) -> impl Iterator<Item = Result<Event, Failure>> + use<'a> {
-        let (mut cursor, filters) = (Some(seq.to_string()), filters.to_owned());
+        let (mut next, filters) = (Some(seq), filters.to_owned());
         let pages = std::iter::from_fn(move || {
-            let page = self.event_page(stream, &format!("limit=1000&cursor={}{filters}", cursor.take()?));
-            Some(match page {
-                Ok((events, next)) => {
-                    cursor = next.filter(|_| !events.is_empty());
+            let start = next.take()?;
+            Some(match self.event_page(stream, &format!("limit=1000&cursor={start}{filters}")) {
+                // The cursor is our own, so a log cannot lead us in a circle.
+                Ok((events, _)) if !rise_from(start, &events) => {
+                    vec![Err(Code::SEQUENCE
+                        .because(format!("{self} serves the events of stream {stream} from {start} on out of order")))]
+                }
+                Ok((events, more)) => {
+                    next = more.and(events.last()).and_then(|last| last.header.seq.checked_add(1));
                     events.into_iter().map(Ok).collect()
                 }
                 Err(failure) => vec![Err(failure)],
@@ -161,14 +164,11 @@ impl RemoteLog {
         #[derive(Deserialize)]
         #[serde(rename_all = "camelCase")]
         struct Page {
-            events: Vec<Box<RawValue>>,
+            events: Vec<Served>,
             next_cursor: Option<String>,
         }
-        let path = format!("v1/streams/{stream}/events?{query}");
-        let page: Page = self.json(&path)?;
-        let events =
-            page.events.iter().map(|event| Event::parse(event.get()).map_err(|error| self.malformed(&path, error)));
-        Ok((events.collect::<Result<_, _>>()?, page.next_cursor))
+        let page: Page = self.json(&format!("v1/streams/{stream}/events?{query}"))?;
+        Ok((page.events.into_iter().map(|served| served.0).collect(), page.next_cursor))
     }
 
     /// The log's first `size` entries, where `size` is that of one of its checkpoints.
@@ -219,6 +219,24 @@ impl RemoteLog {
     fn malformed(&self, path: &str, problem: impl fmt::Display) -> Failure {
         Code::MALFORMED.because(format!("{self}/{path}: {problem}"))
     }
+}
+
+/// An event that is parsed as it is reached, so that a long list of other things takes no memory.
+struct Served(Event);
+
+impl<'de> Deserialize<'de> for Served {
+    fn deserialize<D: de::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        match <&RawValue>::deserialize(deserializer)?.get() {
+            text if text.len() > MAX_EVENT_BYTES => Err(format!("an event is over {MAX_EVENT_BYTES} bytes")),
+            text => Event::parse(text).map(Self).map_err(|error| error.problem),
+        }
+        .map_err(de::Error::custom)
+    }
+}
+
+fn rise_from(start: u64, events: &[Event]) -> bool {
+    events.first().is_none_or(|first| first.header.seq >= start)
+        && events.is_sorted_by(|earlier, later| earlier.header.seq < later.header.seq)
 }
 
 /// Waits out a rate limit, for up to a minute.

@@ -240,7 +240,12 @@ pub struct Parsed<T>(pub T);
 
 impl<'de, T: FromStr<Err: std::fmt::Display>> Deserialize<'de> for Parsed<T> {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        String::deserialize(deserializer)?.parse().map(Self).map_err(de::Error::custom)
+        let text = match toml::Value::deserialize(deserializer)? {
+            toml::Value::String(text) => text,
+            toml::Value::Datetime(time) => time.to_string(),
+            _ => return Err(de::Error::custom("expected text in quotes")),
+        };
+        text.parse().map(Self).map_err(de::Error::custom)
     }
 }
 
@@ -265,6 +270,17 @@ mod tests {
             let anchor = Settings::parse(&format!("{TEMPLATE}{file}")).unwrap().anchor;
             assert_eq!((anchor.chain_id, anchor.rpc.len(), anchor.fee_cap()), (Some(chain_id), 1, 1_000_000_000));
         }
+    }
+
+    #[test]
+    fn a_time_needs_no_quotes_and_does_need_a_zone() {
+        let from = |value| Settings::parse(&format!("[anchor]\nfrom = {value}")).map(|settings| settings.anchor.from);
+        assert_eq!(from("2026-06-15 18:42:00+02:00").unwrap(), from("\"2026-06-15T16:42:00Z\"").unwrap());
+        assert!(
+            from("2026-06-15T16:42:00")
+                .unwrap_err()
+                .starts_with("line 2, `from`: `2026-06-15T16:42:00` has no time zone")
+        );
     }
 
     #[test]

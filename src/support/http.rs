@@ -8,7 +8,14 @@ use std::time::Duration;
 use ureq::http::{Method, Request, Response, Uri, header};
 use ureq::tls::{RootCerts, TlsConfig};
 
+#[cfg(feature = "server")]
+use super::paced::{self, Paced};
 use super::{files, text};
+
+const MAX_REFUSAL_BYTES: usize = 1 << 20;
+/// How long a download may take to start, and then for each part.
+#[cfg(feature = "server")]
+const DOWNLOAD_PATIENCE: Duration = Duration::from_mins(1);
 
 /// A base URL. It displays as scheme, host and port alone, since the rest may hold an API key.
 #[derive(Clone, PartialEq, Eq)]
@@ -90,6 +97,7 @@ impl Reply {
             detail: String,
         }
         match serde_json::from_slice::<Problem>(&self.body) {
+            _ if (300..400).contains(&self.status) => "a redirect, which is never followed; give the final URL".into(),
             Ok(problem) => text::shortened(&problem.detail, 600),
             Err(_) => text::shortened(String::from_utf8_lossy(&self.body).trim(), 200),
         }
@@ -136,12 +144,14 @@ impl Endpoint {
     /// A body of any length to read, or else the reply that refused it.
     #[cfg(feature = "server")]
     pub fn download(&self, path: &str) -> Result<Result<impl std::io::Read + use<>, Reply>, HttpError> {
-        let response = self.run(self.request(Method::GET, path).body(()))?;
-        Ok(if response.status() == 200 {
-            Ok(response.into_body().into_reader())
-        } else {
-            Err(self.reply(response, files::SMALL_FILE_LIMIT)?)
-        })
+        let (server, request) = (self.clone(), self.request(Method::GET, path).body(()));
+        let start = move || match server.run(request)? {
+            response if response.status() == 200 => {
+                Ok(Ok(Paced::new(response.into_body().into_reader(), DOWNLOAD_PATIENCE)))
+            }
+            response => server.reply(response, files::SMALL_FILE_LIMIT).map(Err),
+        };
+        paced::within(DOWNLOAD_PATIENCE, start).ok_or_else(|| self.error("it did not start to answer in time"))?
     }
 
     pub fn post(&self, path: &str, content_type: &str, body: &[u8], limit: u64) -> Result<Reply, HttpError> {
@@ -182,13 +192,17 @@ impl Endpoint {
 
     fn reply(&self, response: Response<ureq::Body>, limit: u64) -> Result<Reply, HttpError> {
         let retry_after = response.headers().get(header::RETRY_AFTER);
-        let retry_after = retry_after.and_then(|value| value.to_str().ok()?.parse().ok());
-        Ok(Reply {
-            status: response.status().as_u16(),
-            retry_after: retry_after.map(Duration::from_secs),
-            // The limit applies after decompression.
-            body: files::read_bounded(response.into_body().into_reader(), limit).map_err(|error| self.error(error))?,
-        })
+        let retry_after = retry_after.and_then(|value| value.to_str().ok()?.parse().ok()).map(Duration::from_secs);
+        let status = response.status().as_u16();
+        // The limit applies after decompression.
+        let mut body =
+            files::read_bounded(response.into_body().into_reader(), limit).map_err(|error| self.error(error))?;
+        // A refusal gets printed, and a proxy's error page may quote the request. A short token could be any word.
+        if let Some(token) = self.token.as_ref().filter(|token| status >= 300 && token.len() >= 16) {
+            body.truncate(MAX_REFUSAL_BYTES);
+            body = String::from_utf8_lossy(&body).replace(token, "***").into_bytes();
+        }
+        Ok(Reply { status, retry_after, body })
     }
 
     pub fn error(&self, cause: impl fmt::Display) -> HttpError {

@@ -4,6 +4,8 @@ pub mod clock;
 pub mod files;
 pub mod http;
 pub mod metrics;
+#[cfg(feature = "server")]
+mod paced;
 pub mod page;
 pub mod random;
 pub mod span;

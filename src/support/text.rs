@@ -1,6 +1,8 @@
 //! Text as people save it, and text that is safe to show.
 
+use std::collections::VecDeque;
 use std::fmt::Write;
+use std::io::{self, Read};
 
 #[derive(Debug, thiserror::Error, PartialEq, Eq)]
 pub enum DecodeError {
@@ -12,14 +14,8 @@ pub enum DecodeError {
 
 /// Decodes UTF-8 or UTF-16, and drops a byte-order mark. Line ends stay as they are.
 pub fn decode(mut bytes: Vec<u8>) -> Result<String, DecodeError> {
-    match bytes.as_slice() {
-        [0xff, 0xfe, rest @ ..] => return utf16(rest, u16::from_le_bytes),
-        [0xfe, 0xff, rest @ ..] => return utf16(rest, u16::from_be_bytes),
-        // Our formats start with ASCII and hold no NUL, so these are UTF-16 without a mark.
-        [1..=0x7f, 0, ..] => return utf16(&bytes, u16::from_le_bytes),
-        [0, 1..=0x7f, ..] => return utf16(&bytes, u16::from_be_bytes),
-        [0xef, 0xbb, 0xbf, ..] => drop(bytes.drain(..3)),
-        _ => {}
+    if let Some(unit) = take_mark(&mut bytes) {
+        return utf16(&bytes, unit);
     }
     String::from_utf8(bytes).map_err(|error| {
         let valid = &error.as_bytes()[..error.utf8_error().valid_up_to()];
@@ -27,7 +23,57 @@ pub fn decode(mut bytes: Vec<u8>) -> Result<String, DecodeError> {
     })
 }
 
-fn utf16(bytes: &[u8], unit: fn([u8; 2]) -> u16) -> Result<String, DecodeError> {
+/// Reads one code unit of UTF-16.
+type Unit = fn([u8; 2]) -> u16;
+
+/// Removes a byte-order mark from the start of a text, and gives the byte order if it is UTF-16.
+fn take_mark(start: &mut Vec<u8>) -> Option<Unit> {
+    let (mark, unit): (usize, Option<Unit>) = match start.as_slice() {
+        [0xff, 0xfe, ..] => (2, Some(u16::from_le_bytes)),
+        [0xfe, 0xff, ..] => (2, Some(u16::from_be_bytes)),
+        // Our formats start with ASCII and hold no NUL, so these are UTF-16 without a mark.
+        [1..=0x7f, 0, ..] => (0, Some(u16::from_le_bytes)),
+        [0, 1..=0x7f, ..] => (0, Some(u16::from_be_bytes)),
+        [0xef, 0xbb, 0xbf, ..] => (3, None),
+        _ => (0, None),
+    };
+    start.drain(..mark);
+    unit
+}
+
+/// [`decode`] for input of any length. What is not UTF-16 passes through, and is the caller's to check.
+pub struct Decoder<R> {
+    input: io::Chain<VecDeque<u8>, R>,
+    unit: Option<Unit>,
+    decoded: VecDeque<u8>,
+}
+
+impl<R: Read> Decoder<R> {
+    pub fn new(mut input: R) -> io::Result<Self> {
+        let mut start = Vec::new();
+        input.by_ref().take(3).read_to_end(&mut start)?;
+        let unit = take_mark(&mut start);
+        Ok(Self { input: VecDeque::from(start).chain(input), unit, decoded: VecDeque::new() })
+    }
+}
+
+impl<R: Read> Read for Decoder<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let Some(unit) = self.unit else { return self.input.read(buffer) };
+        if self.decoded.is_empty() {
+            let mut bytes = Vec::new();
+            self.input.by_ref().take(64 << 10).read_to_end(&mut bytes)?;
+            // A surrogate pair must stay in one piece.
+            if bytes.last_chunk().is_some_and(|last| matches!(unit(*last), 0xd800..=0xdbff)) {
+                self.input.by_ref().take(2).read_to_end(&mut bytes)?;
+            }
+            self.decoded = utf16(&bytes, unit).map_err(io::Error::other)?.into_bytes().into();
+        }
+        self.decoded.read(buffer)
+    }
+}
+
+fn utf16(bytes: &[u8], unit: Unit) -> Result<String, DecodeError> {
     let (pairs, []) = bytes.as_chunks::<2>() else {
         return Err(DecodeError::NotUtf16);
     };
@@ -90,7 +136,7 @@ mod tests {
 
     #[test]
     fn every_encoding_gives_the_same_text() {
-        let text = "{\"é\":\"😀\"}\r\n";
+        let text = &"{\"é\":\"😀\"}x\r\n".repeat(40_000);
         let little: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         let big: Vec<u8> = text.encode_utf16().flat_map(u16::to_be_bytes).collect();
         for bytes in [
@@ -101,7 +147,8 @@ mod tests {
             little,
             big,
         ] {
-            assert_eq!(decode(bytes).unwrap(), text);
+            assert!(io::read_to_string(Decoder::new(bytes.as_slice()).unwrap()).unwrap() == *text);
+            assert!(decode(bytes).unwrap() == *text);
         }
     }
 

@@ -8,7 +8,7 @@ use std::fmt;
 use super::FormatError;
 use super::encoding::{decimal, hash_line, to_base64};
 use super::merkle::TreeHead;
-use super::note::Note;
+use super::note::{Note, blame_space};
 
 /// A parsed checkpoint whose signatures have not been checked. It displays as the whole note.
 #[derive(Debug, Clone, PartialEq, Eq)]
@@ -30,6 +30,10 @@ impl Checkpoint {
 
     /// Reads a signed checkpoint.
     pub fn parse(text: &str) -> Result<Self, FormatError> {
+        Self::read(text).map_err(|error| blame_space(text, error))
+    }
+
+    fn read(text: &str) -> Result<Self, FormatError> {
         let note = Note::parse(text)?;
         if let Some(blank) = note.text.lines().position(str::is_empty) {
             return Err(FormatError::new(blank + 1, "a checkpoint has no empty line before its signatures"));

@@ -96,6 +96,14 @@ impl fmt::Display for SignatureLine {
     }
 }
 
+/// Mail and terminals add spaces that nobody sees, so they are named as the cause where a line at fault has one.
+pub(super) fn blame_space(text: &str, error: FormatError) -> FormatError {
+    match text.lines().zip(1..).find(|(_, number)| *number == error.line) {
+        Some((line, number)) if line.ends_with(' ') => FormatError::new(number, "ends in a space; remove it"),
+        _ => error,
+    }
+}
+
 pub(super) fn is_key_name(name: &str) -> bool {
     !name.is_empty() && !name.chars().any(|c| c == '+' || c.is_whitespace() || c.is_control())
 }

@@ -11,6 +11,7 @@
 
 use super::checkpoint::Checkpoint;
 use super::encoding::{check_characters, decimal, from_base64, hash_line, push_hash_lines, to_base64};
+use super::note::blame_space;
 use super::{FormatError, Hash};
 
 /// The first line of every proof.
@@ -32,6 +33,10 @@ pub struct TlogProof {
 impl TlogProof {
     /// Reads a proof.
     pub fn parse(text: &str) -> Result<Self, FormatError> {
+        Self::read(text).map_err(|error| blame_space(text, error))
+    }
+
+    fn read(text: &str) -> Result<Self, FormatError> {
         check_characters(text)?;
         let (head, checkpoint) = text.split_once("\n\n").unwrap_or((text, ""));
         let mut lines = (1..).zip(head.lines()).peekable();

@@ -8,7 +8,7 @@
 //! ```
 
 use super::checkpoint::Checkpoint;
-use super::encoding::{decimal, hash_line, push_hash_lines};
+use super::encoding::{check_characters, decimal, hash_line, push_hash_lines};
 use super::{FormatError, Hash};
 
 /// The content type of a 409 answer, whose body is the witness's own size.
@@ -29,6 +29,7 @@ pub struct AddCheckpoint {
 impl AddCheckpoint {
     /// Reads a request body.
     pub fn parse(body: &str) -> Result<Self, FormatError> {
+        check_characters(body)?;
         let (head, checkpoint) = body.split_once("\n\n").unwrap_or((body, ""));
         let mut lines = (1..).zip(head.split('\n'));
         let old_size = lines.next().and_then(|(_, line)| decimal(line.strip_prefix("old ")?));
@@ -57,4 +58,15 @@ pub fn parse_size(body: &[u8]) -> Option<u64> {
 /// What names a log in a witness's monitoring route, and in the anchor contract.
 pub fn origin_hash(origin: &str) -> Hash {
     Hash::of(&[origin.as_bytes()])
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_request_that_was_converted_to_crlf_says_so() {
+        let error = AddCheckpoint::parse("old 0\r\n\r\nlog\r\n").unwrap_err();
+        assert!(error.line == 1 && error.problem.contains("CRLF"), "{error}");
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::BTreeMap;
 use std::fs::{self, File};
-use std::io::{BufReader, Read};
+use std::io::{self, BufReader, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
 
 use serde::Deserialize;
@@ -14,7 +14,9 @@ use crate::support::files::{self, At, FileError};
 use crate::support::text::{self, excerpt};
 use crate::verdict::{Code, Failure};
 
-const MAX_MEMBERS: usize = 1000;
+const MAX_MEMBERS: usize = 256;
+/// The zip library holds the whole list of members in memory before they can be counted.
+const MAX_LIST_BYTES: usize = 2 << 20;
 
 pub struct Package {
     container: Container,
@@ -37,6 +39,12 @@ impl Package {
         } else {
             return Ok(None);
         };
+        // Unpacking a zipped folder puts it inside another.
+        if let (1, Some((name, None))) = (members.len(), members.first_key_value())
+            && fs::symlink_metadata(path.join(name)).is_ok_and(|only| only.is_dir())
+        {
+            return Self::open(&path.join(name));
+        }
         let container = Container { path: path.to_owned(), members };
         let manifest = container.manifest()?;
         let rule = Code::FILE_LIST;
@@ -109,7 +117,7 @@ impl Container {
 
     fn read<T>(&self, name: &str, use_reader: impl FnOnce(&mut dyn Read) -> Result<T, Failure>) -> Result<T, Failure> {
         if let Some(Some(number)) = self.members.get(name) {
-            let mut archive = open_zip(&self.path)?;
+            let mut archive = open_zip(&self.path, usize::MAX)?;
             return use_reader(&mut archive.by_index(*number).map_err(|error| FileError::new(&self.path, error))?);
         }
         let path = self.path.join(name);
@@ -131,18 +139,43 @@ fn is_zip(path: &Path) -> Result<bool, FileError> {
     Ok(start == b"PK")
 }
 
-fn open_zip(path: &Path) -> Result<ZipArchive<BufReader<File>>, FileError> {
-    ZipArchive::new(BufReader::new(File::open(path).at(path)?)).map_err(|error| FileError::new(path, error))
+fn open_zip(path: &Path, most_bytes: usize) -> Result<ZipArchive<Rationed>, FileError> {
+    let file = Rationed { file: BufReader::new(File::open(path).at(path)?), left: most_bytes };
+    ZipArchive::new(file).map_err(|error| FileError::new(path, error))
+}
+
+/// A file of which only so many bytes may be read, wherever they lie.
+struct Rationed {
+    file: BufReader<File>,
+    left: usize,
+}
+
+impl Read for Rationed {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.file.read(buffer)?;
+        let too_long = || io::Error::other(format!("its list of files is longer than {MAX_LIST_BYTES} bytes"));
+        self.left = self.left.checked_sub(count).ok_or_else(too_long)?;
+        Ok(count)
+    }
+}
+
+impl Seek for Rationed {
+    fn seek(&mut self, position: SeekFrom) -> io::Result<u64> {
+        self.file.seek(position)
+    }
 }
 
 /// What macOS and Windows leave in folders and archives.
 fn is_litter(name: &str) -> bool {
     let parts = || name.split(['/', '\\']);
+    let file = parts().next_back().unwrap_or_default();
+    let is_added = file == ".DS_Store"
+        || file.starts_with("._")
+        || ["Thumbs.db", "desktop.ini"].iter().any(|added| file.eq_ignore_ascii_case(added))
+        // The mark on a download, which becomes a file when it is copied to WSL.
+        || file.ends_with(":Zone.Identifier");
     // An extractor could resolve `..` onto a file that was verified.
-    parts().all(|part| part != "..")
-        && parts().any(|part| {
-            matches!(part, "__MACOSX" | ".DS_Store" | "Thumbs.db" | "desktop.ini") || part.starts_with("._")
-        })
+    parts().all(|part| part != "..") && (is_added || parts().any(|part| part == "__MACOSX"))
 }
 
 /// A folder's name may be spelt in both a code page and Unicode. Some extractors end a name at a NUL.
@@ -171,7 +204,7 @@ fn directory_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Fai
 }
 
 fn zip_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> {
-    let mut archive = open_zip(path)?;
+    let mut archive = open_zip(path, MAX_LIST_BYTES)?;
     Code::UNREADABLE
         .require(archive.len() <= MAX_MEMBERS, || format!("{} holds more than {MAX_MEMBERS} files", path.display()))?;
     // Otherwise a person who unzips it could read another file than the one that was verified.

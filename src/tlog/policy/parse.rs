@@ -12,7 +12,7 @@ use crate::tlog::{FormatError, Hex};
 const MAX_DEFINITIONS: usize = 64;
 
 impl Policy {
-    /// Reads a policy. Lines may end in LF or CRLF.
+    /// Reads a policy. It may start with a byte-order mark, and its lines may end in LF or CRLF.
     pub fn parse(text: &str) -> Result<Self, FormatError> {
         let mut parser = Parser {
             policy: Self {
@@ -27,7 +27,7 @@ impl Policy {
             grouped: Vec::new(),
             has_quorum: false,
         };
-        for (number, line) in (1..).zip(text.lines()) {
+        for (number, line) in (1..).zip(text.strip_prefix('\u{feff}').unwrap_or(text).lines()) {
             parser.line(line).map_err(|problem| FormatError::new(number, problem))?;
         }
         if !parser.has_quorum {
@@ -47,6 +47,10 @@ struct Parser<'a> {
 
 impl<'a> Parser<'a> {
     fn line(&mut self, line: &'a str) -> Result<(), String> {
+        // Other tools would read what follows a CR as part of a comment, and so see another policy.
+        if line.contains('\r') {
+            return Err("ends in a bare CR; save the file with LF or CRLF".into());
+        }
         if line.chars().any(|character| character.is_ascii_control() && character != '\t') {
             return Err("holds a control character".into());
         }

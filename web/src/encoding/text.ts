@@ -7,6 +7,13 @@ function markedUtf16(bytes: Uint8Array): string | undefined {
   return bytes[0] === 0xfe && bytes[1] === 0xff ? "utf-16be" : undefined;
 }
 
+/** Our formats start with ASCII and hold no NUL. */
+function unmarkedUtf16([first = 0xff, second = 0xff]: Uint8Array): string | undefined {
+  if (first + second === 0 || first + second > 0x7f) return undefined;
+  if (second === 0) return "utf-16le";
+  return first === 0 ? "utf-16be" : undefined;
+}
+
 function markOn(bytes: Uint8Array): string | undefined {
   if (markedUtf16(bytes)) return "it is in UTF-16";
   return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? "it has a byte-order mark" : undefined;
@@ -31,9 +38,9 @@ export function decodeExact(bytes: Uint8Array): string {
 /** For a file that a person saved, whose editor or shell may have added a byte-order mark or chosen UTF-16. */
 export function decodeSaved(bytes: Uint8Array): string {
   try {
-    return new TextDecoder(markedUtf16(bytes) ?? "utf-8", { fatal: true }).decode(bytes);
+    return new TextDecoder(markedUtf16(bytes) ?? unmarkedUtf16(bytes) ?? "utf-8", { fatal: true }).decode(bytes);
   } catch {
-    return fail("unreadable", "it is not text in UTF-8, or in UTF-16 with a byte-order mark");
+    return fail("unreadable", "it is not text in UTF-8 or UTF-16");
   }
 }
 

@@ -4,8 +4,14 @@ import { quoted } from "./text.js";
 /** `2026-06-15T16:42:00.000Z`. With one spelling, times compare as strings. */
 export type Time = string;
 
-const LAST_MILLISECOND = Date.parse("9999-12-31T23:59:59.999Z");
-const TYPED_TIME = /^(\d{4}-\d\d-\d\d)[Tt ](\d\d:\d\d)(?::(\d\d)(?:\.(\d+))?)?(?:[Zz]|([+-]\d\d):?(\d\d))$/;
+/** The last that the log's date library supports. */
+const LAST_MILLISECOND = Date.parse("9999-12-30T22:00:00.000Z");
+const TYPED_DATE = /^(\d{4})-?(\d\d)-?(\d\d)(?:[Tt ](.+))?$/;
+const TYPED_CLOCK = /^(\d\d)(?::?(\d\d)(?::?(\d\d)(?:[.,](\d+))?)?)?(.*)$/;
+/** A name such as `CST` counts only beside an offset, since zones share it. */
+const TYPED_ZONE = /^(?: ?Z| UTC| GMT| ?([+-]\d\d)(?::?(\d\d))?(?: [a-z]+)?)(?:\[[^\]]+\])?$/i;
+const AS_IN_MAIL = /^(?:[a-z]{3}, )?(\d\d?) ([a-z]{3}) (\d{4}) (.+)$/i;
+const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
 const UNIT_SECONDS: [RegExp, number][] = [
   [/^(ms|msec|millis)$/, 0.001],
   [/^(s|secs?|seconds?)$/, 1],
@@ -26,15 +32,24 @@ export function isTime(text: string): boolean {
   return text.length === 24 && !Number.isNaN(milliseconds) && timeAt(milliseconds) === text;
 }
 
-/** An RFC 3339 time with its zone, or a bare date, which means one edge of that UTC day. */
+/** A time with its zone, or a bare date, which means one edge of that UTC day. */
 export function parseMoment(text: string, edge: "start" | "end"): Time {
-  const wholeDay = `${text}T${edge === "start" ? "00:00:00.000" : "23:59:59.999"}Z`;
-  if (isTime(wholeDay)) return wholeDay;
-  const [, date, clock, seconds = "00", fraction = "", hours = "+00", minutes = "00"] = TYPED_TIME.exec(text) ?? [];
-  const local = `${date}T${clock}:${seconds}.${fraction.padEnd(3, "0").slice(0, 3)}`;
-  const milliseconds = isTime(`${local}Z`) ? Date.parse(`${local}${hours}:${minutes}`) : Number.NaN;
-  if (!Number.isNaN(milliseconds)) return timeAt(milliseconds);
-  return fail("usage", `${quoted(text)} is not a date such as 2026-06-15, or a time such as 2026-06-15T16:42:00Z`);
+  const refuse = (): never =>
+    fail("usage", `${quoted(text)} is not a date such as 2026-06-15, or a time such as 2026-06-15T16:42:00Z`);
+  const inIsoOrder = text.trim().replace(AS_IN_MAIL, (_, day: string, month: string, year: string, rest: string) => {
+    return `${year}-${String(MONTHS.indexOf(month.toLowerCase()) + 1).padStart(2, "0")}-${day.padStart(2, "0")} ${rest}`;
+  });
+  const edgeOfDay = edge === "start" ? "00:00Z" : "23:59:59.999Z";
+  const [, year, month, day, clock = edgeOfDay] = TYPED_DATE.exec(inIsoOrder) ?? refuse();
+  const [, hour, minute = "00", second = "00", fraction = "", zone = ""] = TYPED_CLOCK.exec(clock) ?? refuse();
+  if (!zone) fail("usage", `${quoted(text)} has no time zone; end it with Z for UTC, or with an offset such as +02:00`);
+  const [, hours = "+00", minutes = "00"] = TYPED_ZONE.exec(zone) ?? refuse();
+  const seconds = `${second === "60" ? "59" : second}.${fraction.padEnd(3, "0").slice(0, 3)}`;
+  const local = `${year}-${month}-${day}T${hour}:${minute}:${seconds}`;
+  const milliseconds = Date.parse(`${local}${hours}:${minutes}`);
+  // Date.parse takes 30 February for a day in March.
+  if (Number.isNaN(milliseconds) || new Date(`${local}Z`).toISOString() !== `${local}Z`) refuse();
+  return timeAt(milliseconds);
 }
 
 /** Gives the seconds in a duration such as `48h` or `2days 6h`. */

@@ -37,8 +37,9 @@ export interface Policy {
 
 export function parsePolicy(text: string): Policy {
   const reader = new PolicyReader();
+  const lines = text.replace(/^\ufeff/, "").split(/\r?\n/);
   return recoded("unreadable", () => {
-    for (const [at, line] of text.split(/\r?\n/).entries()) within(`line ${at + 1}`, () => reader.read(line));
+    for (const [at, line] of lines.entries()) within(`line ${at + 1}`, () => reader.read(line));
     return reader.hasQuorum ? reader.policy : fail("malformed", "it has no quorum line, so it is not a policy");
   });
 }

@@ -15,19 +15,22 @@ export type PackageFiles = ReadonlyMap<string, () => Chunks>;
 export function isClutter(path: string): boolean {
   // Unpacked, such a path could replace a file that was verified.
   if (path.split("/").includes("..")) return false;
-  return /(^|\/)(__MACOSX(\/|$)|(\._[^/]*|\.DS_Store|Thumbs\.db|desktop\.ini)$)/.test(path);
+  return (
+    /(^|\/)(__MACOSX(\/|$)|(\._[^/]*|\.DS_Store)$)|:Zone\.Identifier$/.test(path) ||
+    /(^|\/)(Thumbs\.db|desktop\.ini)$/i.test(path)
+  );
 }
 
 export function openBlob(blob: Blob): () => Chunks {
   return () => chunksOf(blob.stream());
 }
 
-/** Takes the paths in a zip or a chosen folder, where the package may lie inside one folder. */
+/** Takes the paths in a zip or a chosen folder, where the package may lie inside a folder. */
 export function packageOf(paths: [path: string, open: () => Chunks][]): PackageFiles {
   const kept = paths
     .map(([path, open]) => [path.replaceAll("\\", "/"), open] as const)
     .filter(([path]) => !path.endsWith("/") && !isClutter(path));
-  const manifest = kept.find(([path]) => /^([^/]+\/)?manifest\.json$/.test(path));
+  const manifest = kept.find(([path]) => /(^|\/)manifest\.json$/.test(path));
   const folder = manifest?.[0].slice(0, -"manifest.json".length) ?? "";
   const files = new Map<string, () => Chunks>();
   for (const [path, open] of kept) {
@@ -60,7 +63,7 @@ export async function openZip(blob: Blob): Promise<PackageFiles> {
     if (error instanceof Failure) throw error;
     fail("unreadable", `the zip is damaged or cut short: ${messageOf(error)}`);
   }
-  return count > MAX_FILES ? fail("file_list", `the zip holds more than ${MAX_FILES} files`) : packageOf(paths);
+  return count > MAX_FILES ? fail("unreadable", `the zip holds more than ${MAX_FILES} files`) : packageOf(paths);
 }
 
 /** A folder's name may be spelt in both a code page and Unicode. Some extractors end a name at a NUL. */

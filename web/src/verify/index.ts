@@ -40,7 +40,7 @@ function settled(options: VerifyOptions): VerifyOptions {
   const { stream, chain, policy, at } = options;
   if (stream !== undefined && !isStreamName(stream)) fail("usage", `${quoted(stream)} is not a stream name`);
   if (chain) checkChainOptions(chain, policy);
-  const digest = options.digest?.toLowerCase().replace(/^0x/, "");
+  const digest = options.digest?.trim().toLowerCase().replace(/^0x/, "");
   if (digest !== undefined && !/^[0-9a-f]{64}$/.test(digest)) fail("usage", "a digest is 64 hex digits");
   const moment = at === undefined || at === "checkpoint" ? at : parseMoment(at, "end");
   return { ...options, ...parseRange(options), digest, at: moment };
@@ -58,9 +58,9 @@ async function examine(evidence: Evidence, options: VerifyOptions): Promise<Verd
 function verifyText(text: string, options: VerifyOptions): Promise<Verdict> {
   const { complete, at, from, to, policy } = options;
   if (complete || (at ?? from ?? to) !== undefined) fail("usage", "completeness, snapshots and ranges need a package");
-  if (text.startsWith(PROOF_HEADER)) {
+  if (text.trimStart().startsWith(PROOF_HEADER)) {
     // Shells and editors add and drop final newlines.
-    return verifyDigest(parseProof(`${text.trimEnd()}\n`), options);
+    return verifyDigest(parseProof(`${text.trim()}\n`), options);
   }
   const json = text.trimStart().startsWith("{")
     ? recoded(isJson(text) ? "malformed" : "unreadable", () => parseJson(text))
