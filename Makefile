@@ -2,7 +2,7 @@ CARGO ?= cargo
 PEERS := $(abspath $(or $(CARGO_TARGET_DIR),target))/peers
 TOOLS := anvil/node_modules/.bin
 
-.PHONY: run test test-full test-install test-rocksdb test-long bench lint contract
+.PHONY: run test test-full test-install test-rocksdb test-long bench fuzz lint contract
 
 ## Start the demo: a log, three witnesses and a local chain.
 run: anvil/node_modules/.has-anvil
@@ -39,12 +39,28 @@ bench:
 	cd tests/peers && go build -o $(PEERS)/ ./tesseralog github.com/transparency-dev/tessera/cmd/fsck
 	MOORLOG_PEERS=$(PEERS) $(CARGO) bench --locked --features "$(FEATURES)" --bench compare -- $(ONLY)
 
-lint: anvil/build/compile.js
+## Fuzz each parser for a while. It needs `cargo install cargo-fuzz`, and no sanitizer, since we have no unsafe code.
+FUZZ_SECONDS ?= 45
+FUZZ_TARGETS ?= $(notdir $(wildcard fuzz/seeds/*))
+fuzz: fuzz/Cargo.lock
+	for target in $(FUZZ_TARGETS); do \
+	  mkdir -p fuzz/corpus/$$target && \
+	  $(CARGO) fuzz run --sanitizer none --codegen-units 16 $$target fuzz/corpus/$$target fuzz/seeds/$$target -- \
+	    -max_total_time=$(FUZZ_SECONDS) -timeout=10 -rss_limit_mb=1024 || exit; \
+	done
+
+# So that the versions which are fuzzed are those which ship.
+fuzz/Cargo.lock: Cargo.lock
+	cp $< $@
+
+lint: anvil/build/compile.js fuzz/Cargo.lock
 	$(CARGO) fmt --check
 	$(CARGO) clippy --locked --all-targets -- -D warnings
 	$(CARGO) clippy --locked --all-targets --no-default-features -- -D warnings
 	$(CARGO) clippy --locked --all-targets --no-default-features --features witness -- -D warnings
 	RUSTDOCFLAGS='-D warnings' $(CARGO) doc --locked --no-deps
+	$(CARGO) fmt --check --manifest-path fuzz/Cargo.toml
+	$(CARGO) clippy --manifest-path fuzz/Cargo.toml -- -D warnings
 	cd anvil && node_modules/.bin/biome ci
 	$(TOOLS)/solhint --disc --noPoster --max-warnings 0 --config contracts/.solhint.json 'contracts/*.sol'
 	node anvil/build/compile.js --check
