@@ -92,6 +92,16 @@ fn each_kind_of_equivocation_is_a_fork() {
 }
 
 #[test]
+fn two_honest_kernels_in_one_file_are_no_fork() {
+    for seq in [1, 2] {
+        let mut export = Export::new(1);
+        let other = export.kernel.checkpoint("other", export.body(seq));
+        export.file("checkpoints").push(other);
+        export.verify_after(&format!("--key {}", key("other")), |_, _| {}).fails(1, "checkpoint_chain");
+    }
+}
+
+#[test]
 fn a_proof_is_of_its_own_receipt_place_and_checkpoint() {
     let export = Export::new(2);
     for (field, value, words) in [

@@ -21,9 +21,10 @@ pub struct Chain {
 impl Chain {
     pub fn link(mut checkpoints: Vec<Checkpoint>) -> Result<Self, Failure> {
         checkpoints.sort_by_key(|checkpoint| checkpoint.body.checkpoint_seq);
-        refuse_conflict(&checkpoints, "one checkpoint_seq", |it| Some(it.body.checkpoint_seq))?;
+        // A key contradicts only itself: anyone can put two honest kernels' checkpoints in one file.
+        refuse_conflict(&checkpoints, "one checkpoint_seq", |it| Some((it.key, it.body.checkpoint_seq)))?;
         refuse_conflict(&checkpoints, "one log size under one key", |it| Some((it.key, it.body.batch_end_seq)))?;
-        refuse_conflict(&checkpoints, "one predecessor", |it| it.body.previous_checkpoint_sha256)?;
+        refuse_conflict(&checkpoints, "one predecessor", |it| Some((it.key, it.body.previous_checkpoint_sha256?)))?;
 
         let (mut chain, mut frontier) = (Self::default(), Frontier::default());
         for checkpoint in checkpoints {
@@ -77,7 +78,7 @@ fn refuse_conflict<T: Eq + std::hash::Hash>(
 fn check_link(previous: Option<&Checkpoint>, checkpoint: &Checkpoint, chain_root: Hash) -> Result<(), Failure> {
     let body = &checkpoint.body;
     let (last_seq, last_entry) = previous.map_or((0, 0), |it| (it.body.checkpoint_seq, it.body.batch_end_seq));
-    CHECKPOINT_CHAIN.require(body.checkpoint_seq != last_seq, || "it appears twice")?;
+    CHECKPOINT_CHAIN.require(body.checkpoint_seq != last_seq, || "it appears twice, or under two keys")?;
     CHECKPOINT_CHAIN.require(body.checkpoint_seq - 1 == last_seq, || {
         format!("checkpoint {} is missing; the chain must be whole from checkpoint 1", last_seq + 1)
     })?;
