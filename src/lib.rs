@@ -51,7 +51,7 @@ pub use anchor::reader::{ChainOptions, LocatedAnchor};
 pub use anchor::{Anchor, Finality};
 pub use client::{BatchReceipt, Client, Receipt};
 pub use evidence::export::{ExportOptions, Exported};
-pub use evidence::{Cosigner, EventMark, Section, StreamSummary, Verified, Verifier, Witnessed};
+pub use evidence::{Chooser, Cosigner, EventMark, Section, StreamSummary, Verified, Verifier, Witnessed};
 pub use record::cut::Cut;
 pub use record::event::{Content, Event, Header};
 pub use record::json::{Canonical, JsonError};

@@ -84,10 +84,11 @@ codes! {
     INCLUSION "inclusion" Wrong FETCH_AGAIN, "An entry is not proven to be in the log.";
     CONSISTENCY "consistency" Wrong FETCH_AGAIN, "One tree is not proven to extend another.";
     INCOMPLETE "incomplete" Wrong "The package hides part of the history. Keep it, and ask the operator for the rest.", "The log holds an event that the package leaves out.";
-    NOT_COVERED "not_covered" Unfinished "Ask for an export that covers the time in question.", "The package does not reach the time asked about.";
+    NOT_COVERED "not_covered" Unfinished "Ask for an export that covers the time in question.", "The package does not span the times asked about.";
     TOO_RECENT "too_recent" Unfinished "Ask about an earlier time, or get a fresher export that witnesses or an anchor have dated.", "The time asked about is past the time as of which the package is complete.";
     WITHHELD "withheld" Unfinished "Ask the operator for an export with every payload of the range.", "A payload that was asked for is missing, and was not erased.";
-    TILE "tile" Wrong "The server's copy of the log is damaged or dishonest. Tell the operator.", "A tile or entry bundle is missing, or does not match the checkpoint.";
+    TILE "tile" Wrong "The server's copy of the log is damaged or dishonest. Tell the operator.", "A tile or entry bundle does not match the checkpoint.";
+    SLOT_REUSED "slot_reused" Wrong "Run this against the log's own server, whose statements turn it into a fork proof.", "Two entries claim one place in a stream, in a copy of the log that has no statement.";
 
     FORK "fork" Fork "Keep the fork proof, and send it to the log, its witnesses and all who rely on it: see `moorlog fork --help`.", "The log key signed things that cannot all be true.";
     NOT_A_FORK "not_a_fork" Wrong "Accuse nobody on this. Check that the policy is the accused log's.", "A fork proof does not hold.";
@@ -99,7 +100,7 @@ codes! {
     ANCHOR_MISMATCH "anchor_mismatch" Wrong REWRITTEN, "The chain holds another root.";
     BACKDATED "backdated" Wrong REWRITTEN, "A recorded time lies on the wrong side of an anchor.";
     NOT_ANCHORED "not_anchored" Unfinished "Wait for the next anchor (or run `moorlog anchor now`), then export again or add --log URL.", "No final anchor is shown to cover the evidence.";
-    ANCHOR_LATE "anchor_late" Unfinished "Rely on the block's time alone, or accept the delay with --max-anchor-delay.", "An anchor came too long after the event to confirm its time.";
+    ANCHOR_LATE "anchor_late" Unfinished "Rely on the block's time alone, or accept the delay with --max-anchor-delay.", "An anchor came too long after the time that it should confirm.";
     CHAIN_UNAVAILABLE "chain_unavailable" Unfinished "Check --rpc and the policy's #anchor line, or try another endpoint.", "The pinned contract could not be read.";
     ANCHORING_STALLED "anchoring_stalled" Unfinished "The log keeps trying. `moorlog anchor status` shows how far it is.", "The log has not got an anchor to be final.";
 }
@@ -141,6 +142,12 @@ impl Failure {
         self
     }
 
+    /// For what an untrusted log served: its damage says nothing against the evidence.
+    #[must_use]
+    pub(crate) fn excused(self) -> Self {
+        if [Code::TILE, Code::MALFORMED].contains(&self.code) { Code::UNREACHABLE.because(self.message) } else { self }
+    }
+
     /// Adds the fields of an object to [`Self::details`].
     #[must_use]
     pub(crate) fn with_details(mut self, details: &impl Serialize) -> Self {
@@ -175,7 +182,7 @@ impl From<HttpError> for Failure {
 impl From<Rejection> for Failure {
     fn from(rejection: Rejection) -> Self {
         let code = match rejection {
-            Rejection::UnknownLog(_) => Code::WRONG_LOG,
+            Rejection::UnknownLog(_) | Rejection::OtherLog { .. } => Code::WRONG_LOG,
             Rejection::NotSigned | Rejection::BadSignature => Code::CHECKPOINT_SIGNATURE,
             Rejection::BadCosignature(_) => Code::COSIGNATURE,
             Rejection::NoQuorum(_) => Code::QUORUM,

@@ -57,6 +57,7 @@ impl<'a> Contract<'a> {
     }
 
     /// `None` while the deployment is newer than the block.
+    #[cfg(feature = "server")]
     pub fn if_deployed(rpc: &'a Rpc, address: Address, block: Block) -> Result<Option<Self>, ChainError> {
         match Self::at(rpc, address, block) {
             Err(ChainError::NoContract { .. }) => Ok(None),

@@ -9,15 +9,18 @@ use super::contract::Anchor;
 use super::reader::{AnchorList, ChainOptions, LocatedAnchor, read_anchors};
 use super::rpc::Finality;
 use crate::record::Timestamp;
+use crate::record::equivocation::Prefix;
 use crate::record::statement::Statement;
 use crate::remote::RemoteLog;
 use crate::tlog::Hash;
-use crate::tlog::merkle::{TreeHead, check_consistency};
+use crate::tlog::merkle::TreeHead;
 use crate::tlog::policy::{Policy, VerifiedCheckpoint};
 use crate::tlog::sparse::SparseChecker;
 use crate::verdict::{Code, Failure, Findings};
 
 pub struct CrossCheck<'a> {
+    policy: &'a Policy,
+    origin: String,
     options: &'a ChainOptions,
     lists: Vec<AnchorList>,
     tree: TreeHead,
@@ -33,13 +36,15 @@ pub struct CrossCheck<'a> {
 
 impl<'a> CrossCheck<'a> {
     pub fn start(
-        policy: &Policy,
+        policy: &'a Policy,
         checkpoint: &VerifiedCheckpoint,
         options: &'a ChainOptions,
         log: Option<&'a RemoteLog>,
     ) -> Result<Self, Failure> {
         let (lists, tree) = (read_anchors(policy, checkpoint.origin(), options)?, checkpoint.tree());
         Ok(Self {
+            policy,
+            origin: checkpoint.origin().to_owned(),
             options,
             lists,
             tree,
@@ -88,10 +93,9 @@ impl<'a> CrossCheck<'a> {
 
     /// Notes whether an anchor covers an entry of the evidence, and soon enough after its claimed time.
     pub fn require_cover(&mut self, index: u64, event: Option<(u64, Timestamp)>) {
-        let checkable = |anchor: &Anchor| self.log.is_some() || anchor.cut.size <= self.tree.size;
         let covering =
             self.lists.iter().enumerate().filter_map(|(place, list)| Some((place, *list.around_size(index).1?)));
-        let (checkable, beyond): (Vec<_>, Vec<_>) = covering.partition(|(_, anchor)| checkable(anchor));
+        let (checkable, beyond): (Vec<_>, Vec<_>) = covering.partition(|(_, anchor)| self.is_checkable(anchor));
         let earliest = checkable.into_iter().min_by_key(|(_, anchor)| anchor.block_time);
         self.covering.extend(earliest.filter(|earliest| self.covering.last() != Some(earliest)));
         if self.unfinished.is_some() {
@@ -102,7 +106,7 @@ impl<'a> CrossCheck<'a> {
             (None, _) if beyond.is_empty() => Code::NOT_ANCHORED.because(format!("no {} anchor covers {} yet", self.options.finality, subject())),
             (None, _) => Code::NOT_ANCHORED.because(format!("the anchor over {} is newer than this evidence, which holds no proof that reaches it", subject())),
             (Some((_, anchor)), Some((_, recorded_at))) if is_late(recorded_at, anchor.block_time, self.options) => Code::ANCHOR_LATE.because(format!(
-                "{} claims to have been recorded at {recorded_at}, but the chain shows only that it existed by {} (block {})",
+                "{} is said to have been recorded by {recorded_at}, but the chain shows only that it existed by {} (block {})",
                 subject(), anchor.block_time, anchor.block_number
             )),
             _ => return,
@@ -110,9 +114,29 @@ impl<'a> CrossCheck<'a> {
         self.unfinished = Some(Failure { seq: event.map(|(seq, _)| seq), index: Some(index), ..failure });
     }
 
+    /// Until the next anchor was posted, the operator could still drop what it had logged by this time.
+    pub fn require_sealed(&mut self, time: Timestamp) {
+        let next = self.lists.iter().filter_map(|list| list.around(time).1).filter(|anchor| self.is_checkable(anchor));
+        let late =
+            next.min_by_key(|anchor| anchor.block_time).filter(|next| is_late(time, next.block_time, self.options));
+        let failure = late.map(|Anchor { block_time, block_number, .. }| {
+            Code::ANCHOR_LATE.because(format!(
+                "the log as of {time} was anchored only at {block_time} (block {block_number}), so events may have been dropped until then"
+            ))
+        });
+        self.unfinished = self.unfinished.take().or(failure);
+    }
+
+    fn is_checkable(&self, anchor: &Anchor) -> bool {
+        self.log.is_some() || anchor.cut.size <= self.tree.size
+    }
+
     /// If [`Self::finish`] passes, the checkpoint holds every event that was recorded by this time.
     pub fn complete_until(&self) -> Option<Timestamp> {
-        let within = self.lists.iter().filter_map(|list| list.around_size(self.tree.size).0);
+        let dates = |anchor: &&Anchor| {
+            anchor.cut.size <= self.tree.size && !is_late(anchor.cut.time(), anchor.block_time, self.options)
+        };
+        let within = self.lists.iter().filter_map(|list| list.anchors.iter().rfind(dates));
         within.map(|anchor| Timestamp::from_millis(anchor.cut.time().millis() - 1)).max()
     }
 
@@ -152,7 +176,7 @@ impl<'a> CrossCheck<'a> {
             (None, Some(log)) => {
                 let (old, new) =
                     if anchored.size < self.tree.size { (anchored, self.tree) } else { (self.tree, anchored) };
-                check_consistency(&old, &new, &log.consistency(old.size, new.size)?).is_ok()
+                self.are_joined(log, &old, &new).map_err(Failure::excused)?
             }
             (None, None) => {
                 return Err(Code::NOT_ANCHORED.because(format!(
@@ -163,6 +187,21 @@ impl<'a> CrossCheck<'a> {
         };
         Code::ANCHOR_MISMATCH
             .require(matches, || format!("this history is not the one anchored in {}", list.located(anchor)))
+    }
+
+    /// False only on hashes that lead to one of the two trees, or to a root that the log signed.
+    fn are_joined(&self, log: &RemoteLog, old: &TreeHead, new: &TreeHead) -> Result<bool, Failure> {
+        let published = log.published_up_to(new.size)?;
+        let tiles = log.tree(published.tree.size);
+        if let Some(prefix) = Prefix::of(&tiles, old.size, new)? {
+            return Ok(prefix.root == old.root);
+        }
+        let is_signed = published.origin == self.origin && self.policy.check_log_signature(&published).is_ok();
+        let signed = Prefix::of(&tiles, new.size, &published.tree)?.filter(|_| is_signed);
+        Code::UNREACHABLE.require(signed.is_some_and(|prefix| prefix.root != new.root), || {
+            format!("the hashes of {log} lead to no root that was signed or anchored")
+        })?;
+        Ok(false)
     }
 }
 
@@ -206,7 +245,7 @@ pub(super) fn describe_reading(lists: &[AnchorList], options: &ChainOptions, fin
             );
         }
     }
-    if options.endpoints.len() == 1 {
-        findings.leave("rpc", "That the one RPC endpoint told the truth; repeat --rpc to compare several.");
+    if lists.iter().any(|list| list.sources == 1) {
+        findings.leave("rpc", "That a chain's one RPC endpoint told the truth; repeat --rpc to compare several.");
     }
 }

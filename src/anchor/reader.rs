@@ -1,5 +1,6 @@
 //! Reading every anchor of the contracts that a policy pins.
 
+use std::collections::HashSet;
 use std::time::Duration;
 
 use serde::Serialize;
@@ -19,7 +20,7 @@ use crate::verdict::{Code, Failure};
 pub struct ChainOptions {
     /// JSON-RPC endpoints. All of those that serve a contract's chain must agree.
     pub endpoints: Vec<Url>,
-    /// The block that anchors are read at.
+    /// Only the anchors up to this block count.
     pub finality: Finality,
     /// How long after an event its anchor may come and still confirm its time.
     pub max_anchor_delay: Duration,
@@ -36,8 +37,10 @@ impl ChainOptions {
 pub struct AnchorList {
     pub contract: PinnedContract,
     pub anchors: Vec<Anchor>,
-    /// The time of the block that they were read at.
+    /// The time of the last block whose anchors count.
     pub as_of: Timestamp,
+    /// How many different servers gave them.
+    pub sources: usize,
 }
 
 impl AnchorList {
@@ -106,6 +109,7 @@ pub fn read_anchors(policy: &Policy, origin: &str, options: &ChainOptions) -> Re
     let mut lists = Vec::new();
     for contract in policy.contracts() {
         let on_chain = endpoints.iter().filter(|(id, _)| *id == contract.chain_id);
+        let sources = on_chain.clone().map(|(_, rpc)| rpc.to_string()).collect::<HashSet<_>>().len();
         let views = on_chain.map(|(_, rpc)| Ok((rpc, read_one(rpc, contract, policy, origin, options.finality)?)));
         let mut views: Vec<_> = views.collect::<Result<_, ChainError>>()?;
         let unserved = || Code::CHAIN_UNAVAILABLE.because(format!("no --rpc serves the chain of contract {contract}"));
@@ -116,7 +120,7 @@ pub fn read_anchors(policy: &Policy, origin: &str, options: &ChainOptions) -> Re
                 "{rpc} and {last_rpc} disagree about the anchors of {contract}; one may be lagging"
             )));
         }
-        lists.extend(list);
+        lists.extend(list.map(|list| AnchorList { sources, ..list }));
     }
     if lists.is_empty() { Err(unpinned()) } else { Ok(lists) }
 }
@@ -133,7 +137,8 @@ pub fn read_cuts(policy: &Policy, origin: &str, options: &ChainOptions) -> Resul
     Ok(lists.iter().flat_map(cuts).collect())
 }
 
-/// Gives `None` for the contract of another log in the same policy.
+/// Gives `None` for the contract of another log in the same policy. It reads the newest state, since nodes prune
+/// that of a settled block. The list only grows, so its start is what that block held, if it is still in the chain.
 fn read_one(
     rpc: &Rpc,
     pinned: &PinnedContract,
@@ -141,19 +146,18 @@ fn read_one(
     origin: &str,
     finality: Finality,
 ) -> Result<Option<AnchorList>, ChainError> {
-    let (address, block) = (pinned.address.0.into(), rpc.block(finality)?);
-    let settled = Contract::if_deployed(rpc, address, block)?;
-    let anchors = settled.as_ref().map_or(Ok(Vec::new()), |contract| contract.anchors(0, pinned.first))?;
-    // A deployment too new to be settled holds no settled anchor, but it must at least exist.
-    let served = match settled {
-        Some(contract) => contract.origin_hash()?,
-        None => Contract::at(rpc, address, rpc.block(Finality::Latest)?)?.origin_hash()?,
-    };
-    if served == origin_hash(origin) {
-        Ok(Some(AnchorList { contract: *pinned, anchors, as_of: Timestamp::from_seconds(block.timestamp.to()) }))
-    } else if policy.logs().iter().any(|key| origin_hash(key.name()) == served) {
-        Ok(None)
-    } else {
-        Err(ChainError::WrongOrigin(address))
+    let (address, settled) = (pinned.address.0.into(), rpc.block(finality)?);
+    let latest = if finality == Finality::Latest { settled } else { rpc.block(Finality::Latest)? };
+    let contract = Contract::at(rpc, address, latest)?;
+    let served = contract.origin_hash()?;
+    if served != origin_hash(origin) {
+        let is_listed = policy.logs().iter().any(|key| origin_hash(key.name()) == served);
+        return if is_listed { Ok(None) } else { Err(ChainError::WrongOrigin(address)) };
     }
+    let (mut anchors, as_of) = (contract.anchors(0, pinned.first)?, Timestamp::from_seconds(settled.timestamp.to()));
+    if latest.number < settled.number || rpc.block_at(settled.number)?.is_none_or(|block| block.hash != settled.hash) {
+        return Err(ChainError::Reorganised(rpc.to_string()));
+    }
+    anchors.retain(|anchor| anchor.block_number <= settled.number.to() && anchor.block_time <= as_of);
+    Ok(Some(AnchorList { contract: *pinned, anchors, as_of, sources: 1 }))
 }

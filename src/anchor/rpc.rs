@@ -34,6 +34,8 @@ pub enum ChainError {
     WrongChain { server: String, expected: u64, actual: u64 },
     #[error("there is no contract at {address} in block {block}")]
     NoContract { address: Address, block: u64 },
+    #[error("the chain of {0} changed while it was read; try again")]
+    Reorganised(String),
     #[error("the code at {0} is not the Moorlog anchor contract")]
     WrongCode(Address),
     #[error("the contract at {0} serves another log")]
@@ -123,6 +125,10 @@ impl Rpc {
         self.request("eth_getBlockByNumber", &json!([finality, false]))
     }
 
+    pub fn block_at(&self, number: U64) -> Result<Option<Block>, ChainError> {
+        self.request("eth_getBlockByNumber", &json!([number, false]))
+    }
+
     pub fn code(&self, address: Address, at: &Block) -> Result<Bytes, ChainError> {
         self.request("eth_getCode", &json!([address, at.number]))
     }
@@ -137,7 +143,7 @@ impl Rpc {
     pub fn canonical_receipt(&self, transaction: B256) -> Result<Option<Receipt>, ChainError> {
         let receipt: Option<Receipt> = self.request("eth_getTransactionReceipt", &json!([transaction]))?;
         let Some(Receipt { block_number: Some(number), block_hash: Some(hash), .. }) = receipt else { return Ok(None) };
-        let block: Option<Block> = self.request("eth_getBlockByNumber", &json!([number, false]))?;
+        let block = self.block_at(number)?;
         Ok(receipt.filter(|_| block.is_some_and(|block| block.hash == hash)))
     }
 

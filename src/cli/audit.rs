@@ -2,7 +2,7 @@ use std::path::PathBuf;
 
 use serde::Serialize;
 
-use super::common::{Chain, Quiet, Token};
+use super::common::{Chain, Origin, Quiet, Token};
 use super::fork::save_fork_proof;
 use super::output::{Output, verdict};
 use crate::anchor::audit::audit_with_chain;
@@ -27,6 +27,8 @@ pub struct Audit {
     /// Where to save the proof, if a fork is found
     #[arg(long, value_name = "FILE", default_value = "fork-proof.json")]
     fork_proof: PathBuf,
+    #[command(flatten)]
+    origin: Origin,
     #[command(flatten)]
     chain: Chain,
     #[command(flatten)]
@@ -53,7 +55,8 @@ impl Audit {
     }
 
     fn replay(self, output: Output) -> Result<(), Failure> {
-        let (policy, log) = (read_policy(&self.policy)?, RemoteLog::new(self.log, self.token.read()?));
+        let (policy, log) =
+            (self.origin.pin(read_policy(&self.policy)?)?, RemoteLog::new(self.log, self.token.read()?));
         let mut findings = Findings::default();
         let (audit, anchor) = if let Some(options) = self.chain.options()? {
             audit_with_chain(&log, &policy, &options, &mut findings).map(|(audit, anchor)| (audit, Some(anchor)))?

@@ -17,6 +17,8 @@ use crate::record::{Bound, Period, TimeError, Timestamp};
 use crate::support::files::{self, SMALL_FILE_LIMIT};
 use crate::support::http::Url;
 use crate::support::span::Span;
+use crate::support::text::excerpt;
+use crate::tlog::policy::Policy;
 use crate::verdict::{Code, Failure};
 
 pub const TOKEN_VARIABLE: &str = "MOORLOG_TOKEN";
@@ -60,6 +62,21 @@ impl Server {
 }
 
 #[derive(Args)]
+pub struct Origin {
+    /// Accept only this one of the logs that the policy lists
+    #[arg(long, value_name = "NAME")]
+    pub origin: Option<String>,
+}
+
+impl Origin {
+    pub fn pin(&self, policy: Policy) -> Result<Policy, Failure> {
+        let Some(origin) = &self.origin else { return Ok(policy) };
+        let unlisted = || Code::USAGE.because(format!("--origin: the policy has no key for `{}`", excerpt(origin)));
+        policy.only(origin).ok_or_else(unlisted)
+    }
+}
+
+#[derive(Args)]
 pub struct Chain {
     /// Also check the anchors in the contract that the policy pins
     #[arg(long)]
@@ -67,7 +84,7 @@ pub struct Chain {
     /// A JSON-RPC endpoint. Repeat it, and all must agree. Give a URL that holds an API key in `MOORLOG_RPC` instead
     #[arg(long, value_name = "URL", requires = "with_chain", value_parser = Quiet::<Url>::new())]
     rpc: Vec<Url>,
-    /// The block to read the contract at [default: finalized]
+    /// The last block whose anchors count [default: finalized]
     #[arg(long, requires = "with_chain", value_parser = finality())]
     finality: Option<Finality>,
     /// How long after an event its anchor may come and still confirm its time [default: 48h]

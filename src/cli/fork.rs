@@ -3,12 +3,12 @@ use std::path::{Path, PathBuf};
 
 use serde_json::json;
 
-use super::common::{Chain, Quiet, Server, Token};
-use super::output::{Output, say};
+use super::common::{Chain, Origin, Quiet, Server, Token};
+use super::output::{Output, say, verdict};
 use crate::anchor::reader::read_cuts;
 use crate::evidence;
 use crate::evidence::read_policy;
-use crate::fork::investigate::{Investigation, Side, investigate, page};
+use crate::fork::investigate::{Investigation, Side, check_agreement, investigate, page};
 use crate::fork::report_everywhere;
 use crate::record::equivocation::{self, ForkProof, MAX_PROOF_BYTES};
 use crate::record::json;
@@ -18,7 +18,7 @@ use crate::support::http::Url;
 use crate::support::text::printable;
 use crate::tlog::Hash;
 use crate::tlog::policy::Policy;
-use crate::verdict::{Code, Failure};
+use crate::verdict::{Code, Failure, Findings};
 
 /// Prove a fork, report it, and lift the quarantine that follows
 #[derive(clap::Subcommand)]
@@ -71,12 +71,22 @@ pub struct Investigate {
     #[arg(long, value_name = "PATH")]
     out: Option<PathBuf>,
     #[command(flatten)]
+    origin: Origin,
+    #[command(flatten)]
     chain: Chain,
     #[command(flatten)]
     token: Token,
     /// A token for B, which may be a hostile server
     #[arg(long, value_name = "FILE")]
     token_file_b: Option<PathBuf>,
+}
+
+#[derive(serde::Serialize)]
+struct Agreed<'a> {
+    #[serde(flatten)]
+    found: &'a Investigation,
+    #[serde(flatten)]
+    findings: &'a Findings,
 }
 
 impl Fork {
@@ -130,7 +140,7 @@ impl Fork {
 
 impl Investigate {
     fn run(self, output: Output) -> Result<(), Failure> {
-        let policy = read_policy(&self.policy)?;
+        let policy = self.origin.pin(read_policy(&self.policy)?)?;
         let token_b = self.token_file_b.as_deref().map(|path| files::read_text(path, SMALL_FILE_LIMIT)).transpose()?;
         let a = side(&self.a, self.token.read()?, &policy).map_err(|failure| failure.within("A"))?;
         let b = side(&self.b, token_b.map(|token| token.trim().to_owned()), &policy)
@@ -145,8 +155,9 @@ impl Investigate {
             if let Some(failure) = chain_problem {
                 return Err(failure.clone());
             }
-            let sizes = [found.a.head.size, found.b.head.size];
-            output.success(&found, format!("OK: no fork between A ({} entries) and B ({}): one extends the other.\nNot checked: the witness quorum, the anchors, and any other view.", sizes[0], sizes[1]));
+            let findings = check_agreement(&a, &b, cuts)?;
+            let headline = format!("no fork between A ({} entries) and B ({})", found.a.head.size, found.b.head.size);
+            output.success(Agreed { found: &found, findings: &findings }, verdict(&headline, &findings));
             return Ok(());
         };
         found.needs.extend(chain_problem.map(|failure| format!("The chain could not be read: {failure}.")));

@@ -6,7 +6,7 @@ use std::time::Duration;
 use parking_lot::Mutex;
 use serde_json::json;
 
-use super::common::{Chain, Quiet, Token};
+use super::common::{Chain, Origin, Quiet, Token};
 use super::listening::{listen_address, serve_metrics};
 use super::output::{Output, verdict};
 use super::signals::stop_on_signal;
@@ -72,6 +72,8 @@ pub struct Monitor {
     #[arg(long, value_name = "DURATION", default_value = "6h")]
     anchor_grace: Span,
     #[command(flatten)]
+    origin: Origin,
+    #[command(flatten)]
     chain: Chain,
     #[command(flatten)]
     token: Token,
@@ -89,7 +91,7 @@ struct Alerts {
 
 impl Monitor {
     pub fn run(self, output: Output) -> Result<(), Failure> {
-        let policy = read_policy(&self.policy)?;
+        let policy = self.origin.pin(read_policy(&self.policy)?)?;
         let from_environment =
             || std::env::var(WEBHOOK_VARIABLE).ok().filter(|url| !url.is_empty()).map(|url| url.parse::<Url>());
         let webhook = self

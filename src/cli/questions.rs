@@ -1,6 +1,6 @@
 //! What `verify` and `report` are asked to prove.
 
-use super::common::{Chain, Quiet, Range, Token, end_time};
+use super::common::{Chain, Origin, Quiet, Range, Token, end_time};
 use super::custody::ReplayFlags;
 use super::foreign::given;
 use crate::evidence::Verifier;
@@ -23,6 +23,8 @@ pub struct Questions {
     #[command(flatten)]
     range: Range,
     #[command(flatten)]
+    origin: Origin,
+    #[command(flatten)]
     chain: Chain,
     /// The log or a mirror of it, for its entries, and for the proofs that reach anchors newer than the evidence
     #[arg(long, value_name = "URL", value_parser = Quiet::<Location>::new())]
@@ -37,6 +39,7 @@ impl Questions {
     /// The flags that were given, for evidence that could not honour them.
     pub fn given(&self) -> Vec<&'static str> {
         let own = given([
+            ("--origin", self.origin.origin.is_some()),
             ("--stream", self.stream.is_some()),
             ("--complete", self.complete),
             ("--at", self.at.is_some()),
@@ -50,6 +53,7 @@ impl Questions {
     }
 
     pub fn verifier(self, policy: Policy) -> Result<Verifier, Failure> {
+        let policy = self.origin.pin(policy)?;
         let (mut verifier, chain) = (Verifier::new(policy).during(self.range.period()?), self.chain.options()?);
         Code::USAGE.require(
             self.log.is_none() || self.complete || chain.is_some(),

@@ -81,10 +81,18 @@ impl<'a> Checks<'a> {
         self.chain().map_or(Ok(()), |chain| chain.check_time(event.header.index, event.header.recorded_at))
     }
 
-    /// Asks for an anchor over an event that is the subject of the evidence.
-    pub fn require_anchor(&mut self, seq: u64, index: u64, recorded_at: Timestamp) {
+    /// Asks for an anchor over an event that the answer depends on, soon after the time by which it is said to have existed.
+    pub fn require_anchor(&mut self, seq: u64, index: u64, recorded_by: Timestamp) {
         if let Some(chain) = self.chain() {
-            chain.require_cover(index, Some((seq, recorded_at)));
+            chain.require_cover(index, Some((seq, recorded_by)));
+        }
+    }
+
+    /// Asks for an anchor soon after a time that the answer must be complete as of, unless the witnesses vouch for it.
+    pub fn require_sealed(&mut self, time: Timestamp) {
+        let is_witnessed = Some(time) <= self.checkpoint.latest_at().map(Timestamp::from_seconds);
+        if let Some(chain) = self.chain().filter(|_| !is_witnessed) {
+            chain.require_sealed(time);
         }
     }
 
@@ -110,6 +118,11 @@ impl<'a> Checks<'a> {
             (None, None) => {}
         }
         let witnessed = Witnessed::describe(&self.checkpoint, &mut findings);
+        if self.verifier.policy.accepts_besides(&witnessed.log) {
+            let open =
+                format!("That {} is the log that you mean: the policy lists others too; add --origin.", witnessed.log);
+            findings.leave("origin", open);
+        }
         match &self.statement {
             Some(statement) => {
                 findings
@@ -152,6 +165,7 @@ impl<'a> Checks<'a> {
         if stream.is_some() {
             findings.leave("truth", "That what was recorded is true. occurredAt is the writer's word, and the exact recordedAt is the operator's.");
         }
+        let complete = complete_as_of.is_some() && !stream.as_ref().is_some_and(StreamSummary::is_chosen_by_package);
         Ok(Verified {
             kind,
             witnessed,
@@ -170,7 +184,7 @@ impl<'a> Checks<'a> {
 }
 
 fn describe_events(summary: &StreamSummary, is_chained: bool, is_complete: bool, findings: &mut Findings) {
-    let StreamSummary { stream, range, events, erased, withheld, first, head } = summary;
+    let StreamSummary { stream, range, events, erased, withheld, first, head, .. } = summary;
     let each = if first == head { "The event" } else { "Each event" };
     if erased + withheld < *events {
         findings.prove("payloads", format!("No payload was changed ({} checked).", events - erased - withheld));
@@ -202,7 +216,18 @@ fn describe_events(summary: &StreamSummary, is_chained: bool, is_complete: bool,
         } else {
             findings.prove("range", format!("No event is missing from the start of the period {range}, and {end}."));
         }
-        findings.leave("outside_range", format!("Every event outside the period {range}."));
+        let earlier = format!(
+            " That those before event {} are older rests on the operator's clock, as far as no anchor bounds it.",
+            first.seq
+        );
+        let earlier = if first.seq > 0 { earlier.as_str() } else { "" };
+        findings.leave("outside_range", format!("Every event outside the period {range}.{earlier}"));
+        if summary.is_chosen_by_package() {
+            findings.leave(
+                "chosen_range",
+                "That this is the range that you need: the package chose it. Give --stream, --from and --to.",
+            );
+        }
     }
     if *erased > 0 {
         findings.prove("erased", format!("The stream records the erasure of {}.", counted(*erased, "missing payload")));
@@ -215,7 +240,9 @@ fn describe_events(summary: &StreamSummary, is_chained: bool, is_complete: bool,
     }
     if is_complete {
         let scope = range.map(|range| format!(" of the period {range}")).unwrap_or_default();
-        findings.prove("completeness", format!("Among all the checkpoint's entries, each of these events and key manifests stands once, and none{scope} was left out."));
+        findings.prove("completeness", format!("Among all the checkpoint's entries, each of these events and key manifests stands once, and none{scope} was left out of their unbroken run."));
+        findings
+            .leave("gaps", "That no event was logged after a skipped seq. Only its writer's receipt would show one.");
     } else {
         findings.leave("completeness", "Completeness: that the log holds no later event, second version of an event, or key revocation that was left out. For a package, add --complete.");
     }

@@ -3,12 +3,14 @@
 use std::collections::HashMap;
 use std::ops::Range;
 
+use super::stream::Span;
 use crate::record::StreamName;
 use crate::record::equivocation::{Fork, ProvenEntry, SignedHead};
 use crate::record::event::slot;
+use crate::record::statement::CheckpointRecord;
 use crate::tlog::frontier::Frontier;
 use crate::tlog::partial::Unknown;
-use crate::tlog::policy::{Policy, VerifiedCheckpoint};
+use crate::tlog::policy::Policy;
 use crate::tlog::prove::Subtrees;
 use crate::tlog::{Hash, Hex};
 use crate::verdict::{Code, Failure};
@@ -41,23 +43,26 @@ impl SlotCheck {
         self.bridge = seqs;
     }
 
-    /// `subject` is the package's own stream.
+    /// `span` is of the package's own stream, and `record` must have been authenticated.
     pub fn run(
         mut self,
         scan: Scan<'_>,
-        checkpoint: &VerifiedCheckpoint,
+        record: &CheckpointRecord,
         policy: &Policy,
-        subject: &StreamName,
+        span: &Span,
     ) -> Result<(), Failure> {
+        let (subject, first) = (&span.stream, span.first);
         let (mut tree, mut reused, mut left_out) = (Frontier::default(), None, None);
-        let mut awaited = slot(subject, self.bridge.start);
+        // Otherwise a range could start on a decoy, which the stream does not lead up to.
+        let (mut lead, mut bridge) = (Run::new(subject, 0..first.seq), Run::new(subject, self.bridge));
         scan(&mut |entry| {
             let index = tree.size();
             tree.push(Hash::leaf(entry));
             let ([used, _], []) = entry.as_chunks() else { return };
-            if *used == awaited.0 && self.bridge.next().is_some() {
-                awaited = slot(subject, self.bridge.start);
+            if index < first.index && lead.takes(used) {
+                self.expected.entry(*used).or_insert(UNSEEN);
             }
+            bridge.takes(used);
             left_out =
                 left_out.or_else(|| Some((self.unused.iter().position(|(unused, ..)| unused.0 == *used)?, index)));
             match self.expected.get_mut(used) {
@@ -68,9 +73,9 @@ impl SlotCheck {
         })?;
         // Only entries that give the signed root can accuse or acquit.
         Code::TILE
-            .require(tree.head() == checkpoint.tree(), || "the log's entries do not give the checkpoint's root")?;
+            .require(tree.head() == record.body.tree(), || "the log's entries do not give the checkpoint's root")?;
         if let Some(indexes) = reused {
-            return Err(prove_reuse(scan, indexes, checkpoint, policy)?.into());
+            return Err(prove_reuse(scan, indexes, record, policy)?.into());
         }
         left_out.map_or(Ok(()), |(place, index)| {
             let (_, stream, seq) = &self.unused[place];
@@ -79,21 +84,44 @@ impl SlotCheck {
             ));
             Err(Failure { seq: (stream == subject).then_some(*seq), ..failure.at_index(index) })
         })?;
-        Code::SEQUENCE.require(self.bridge.is_empty(), || {
-            format!("the log lacks event {} of the stream, so the erasure shown is no part of it", self.bridge.start)
+        Code::SEQUENCE.require(lead.seqs.is_empty(), || {
+            format!(
+                "the log lacks event {} of the stream before event {}, so that is no part of it",
+                lead.seqs.start, first.seq
+            )
+        })?;
+        Code::SEQUENCE.require(bridge.seqs.is_empty(), || {
+            format!("the log lacks event {} of the stream, so the erasure shown is no part of it", bridge.seqs.start)
         })
     }
 }
 
+/// Some of a stream's slots, which must occur in order.
+struct Run<'a> {
+    stream: &'a StreamName,
+    /// Those that have not occurred yet.
+    seqs: Range<u64>,
+    awaited: Hash,
+}
+
+impl<'a> Run<'a> {
+    fn new(stream: &'a StreamName, seqs: Range<u64>) -> Self {
+        Self { stream, awaited: slot(stream, seqs.start), seqs }
+    }
+
+    fn takes(&mut self, used: &[u8; 32]) -> bool {
+        let is_next = *used == self.awaited.0 && self.seqs.next().is_some();
+        if is_next {
+            self.awaited = slot(self.stream, self.seqs.start);
+        }
+        is_next
+    }
+}
+
 /// Scans again, keeping the two entries and the subtrees that their audit paths are made of.
-fn prove_reuse(
-    scan: Scan<'_>,
-    indexes: [u64; 2],
-    checkpoint: &VerifiedCheckpoint,
-    policy: &Policy,
-) -> Result<Fork, Failure> {
+fn prove_reuse(scan: Scan<'_>, indexes: [u64; 2], record: &CheckpointRecord, policy: &Policy) -> Result<Fork, Failure> {
     let (size, mut tree, mut nodes, mut entries) =
-        (checkpoint.tree().size, Frontier::default(), Nodes::default(), HashMap::new());
+        (record.body.size, Frontier::default(), Nodes::default(), HashMap::new());
     scan(&mut |entry| {
         let index = tree.size();
         if indexes.contains(&index) {
@@ -113,10 +141,10 @@ fn prove_reuse(
             hashes: nodes.inclusion(index, size).ok()?,
         })
     };
-    let keys = policy.keys_of(checkpoint.origin());
+    let keys = policy.keys_of(&record.body.log);
     let fork = prove(indexes[0])
         .zip(prove(indexes[1]))
-        .and_then(|pair| Fork::by_slot(&SignedHead::note(checkpoint.checkpoint(), &keys), pair.into(), &keys));
+        .and_then(|pair| Fork::by_slot(&SignedHead::statement(record), pair.into(), &keys));
     fork.ok_or_else(|| Code::TILE.because("the log's entries changed between two readings"))
 }
 

@@ -16,5 +16,5 @@ mod verifier;
 
 pub use application::Section;
 pub use policy_file::read_policy;
-pub use verified::{Cosigner, EventMark, StreamSummary, Verified, Witnessed};
+pub use verified::{Chooser, Cosigner, EventMark, StreamSummary, Verified, Witnessed};
 pub use verifier::Verifier;

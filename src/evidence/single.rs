@@ -118,6 +118,7 @@ fn verify_event(event: &Event, proof: &TlogProof, verifier: &Verifier) -> Result
     let mut verified = checks.conclude(Subject::Event(StreamSummary {
         stream: header.stream.clone(),
         range: None,
+        range_chosen_by: None,
         events: 1,
         erased: 0,
         withheld,

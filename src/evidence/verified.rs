@@ -37,9 +37,9 @@ pub struct Verified {
     /// Each anchor that is the first over some event, for reports.
     #[serde(skip)]
     pub(super) anchors: Vec<LocatedAnchor>,
-    /// Whether it was proven that the checkpoint holds nothing that the package leaves out.
+    /// Whether completeness was proven as of a vouched time, for the whole stream or a range that the auditor chose.
     pub complete: bool,
-    /// The time as of which that holds, by the witnesses or an anchor.
+    /// The time as of which the package leaves nothing out of its range, by the witnesses or an anchor.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub complete_as_of: Option<Timestamp>,
     /// The stream's state, if it was asked for.
@@ -81,6 +81,7 @@ pub struct Cosigner {
 
 /// The events that passed.
 #[derive(Debug, Clone, Serialize)]
+#[serde(rename_all = "camelCase")]
 #[non_exhaustive]
 pub struct StreamSummary {
     /// Their stream.
@@ -88,6 +89,9 @@ pub struct StreamSummary {
     /// The period that was asked for, or that the package is of.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub range: Option<Period>,
+    /// Who chose that period.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub range_chosen_by: Option<Chooser>,
     /// How many events lie in it.
     pub events: u64,
     /// How many of those lack their payload, with an erasure that accounts for it.
@@ -98,6 +102,23 @@ pub struct StreamSummary {
     pub first: EventMark,
     /// The last, which may lie after it.
     pub head: EventMark,
+}
+
+/// Who chose a range.
+#[derive(Debug, Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Chooser {
+    /// Whoever asked for the verification.
+    Auditor,
+    /// Whoever made or handed over the package chose at least one end.
+    Package,
+}
+
+impl StreamSummary {
+    pub(super) fn is_chosen_by_package(&self) -> bool {
+        self.range_chosen_by == Some(Chooser::Package)
+    }
 }
 
 /// What identifies one event.
@@ -121,14 +142,16 @@ impl Verified {
         let subject = match &self.stream {
             Some(summary) if self.kind == "event" => format!("event {} of stream {}", summary.head.seq, summary.stream),
             Some(summary) => format!(
-                "{} of stream {}{}",
+                "{} of stream {}{}{}",
                 counted(summary.events, "event"),
                 summary.stream,
-                summary.range.map(|range| format!(" {range}")).unwrap_or_default()
+                summary.range.map(|range| format!(" {range}")).unwrap_or_default(),
+                if summary.is_chosen_by_package() { " (a range that the package chose)" } else { "" }
             ),
             None => format!("the digest at entry {}", self.index),
         };
-        let completeness = match (self.complete, self.complete_as_of) {
+        let is_scanned = self.findings.proven.iter().any(|finding| finding.check == "completeness");
+        let completeness = match (is_scanned, self.complete_as_of) {
             (true, Some(time)) => format!(", complete as of {time}"),
             (true, None) => ", complete up to a checkpoint of unproven age".into(),
             (false, _) => String::new(),

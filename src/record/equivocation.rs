@@ -56,7 +56,7 @@ pub enum Kind {
     BrokenLink,
     /// Statement `b` is later than `a`, and its tree is smaller.
     Shrunk,
-    /// The tree `a` holds two entries for one slot.
+    /// The tree of statement `a` holds two entries for one slot.
     SlotReused,
 }
 
@@ -213,7 +213,8 @@ impl ForkProof {
             .then(|| format!("a statement {} that does not follow its statement {}", b.seq, a.seq)),
             (Kind::Shrunk, _, None, None, Some((a, b))) => (a.seq < b.seq && b.size < a.size)
                 .then(|| format!("a statement {} with fewer entries than its earlier statement {}", b.seq, a.seq)),
-            (Kind::SlotReused, [tree], None, Some([one, other]), _) => {
+            // Only a statement shows that the log is a Moorlog, whose entries have slots.
+            (Kind::SlotReused, [tree], None, Some([one, other]), _) if first.is_some() => {
                 let included = |proven: &ProvenEntry| {
                     check_inclusion(tree, proven.index, Hash::leaf(&proven.entry.0), &proven.hashes).is_ok()
                 };
@@ -257,7 +258,7 @@ impl Fork {
         ForkProof { prefix: Some(prefix), ..ForkProof::new(Kind::NotPrefix, smaller, Some(larger)) }.verify(keys).ok()
     }
 
-    /// Proves a fork if two of a tree's entries share their slot.
+    /// Proves a fork if two entries of a statement's tree share their slot.
     pub fn by_slot(head: &SignedHead, entries: [ProvenEntry; 2], keys: &[VerifierKey]) -> Option<Self> {
         ForkProof { entries: Some(entries), ..ForkProof::new(Kind::SlotReused, head, None) }.verify(keys).ok()
     }

@@ -64,6 +64,7 @@ pub fn audit(
             "slots",
             format!("Among its {}, no two claim the same place in a stream.", counted(events, "event")),
         );
+        findings.leave("gaps", "That no stream skips a seq: a slot shows neither its stream nor its place.");
     }
     findings.leave(
         "events",
@@ -91,7 +92,7 @@ fn replay_entries(log: &RemoteLog, head: &View) -> Result<Option<(u64, u64)>, Fa
     // Another kind of log gives its own meaning to an entry of 64 bytes.
     let is_moorlog = head.record.is_some() || starts_as_moorlog;
     if is_moorlog {
-        slots.require_distinct(log, &head.note(), tree.size, &head.keys)?;
+        slots.require_distinct(log, head)?;
     }
     Ok(is_moorlog.then(|| (slots.count(), digests)))
 }

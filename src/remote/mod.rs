@@ -25,7 +25,6 @@ use crate::support::http::{Endpoint, HttpError, Reply, Url, UrlError};
 use crate::tlog::Hash;
 use crate::tlog::checkpoint::Checkpoint;
 use crate::tlog::note::MAX_NOTE_BYTES;
-use crate::tlog::prove::Subtrees;
 use crate::tlog::tile_cache::{TileCache, TileSource, TiledTree};
 use crate::tlog::tiles::{self, Level, TileId};
 use crate::verdict::{Code, Failure};
@@ -176,12 +175,13 @@ impl RemoteLog {
         self.tiles.tree(self, size)
     }
 
-    /// A consistency proof between any two sizes up to the published one.
-    pub fn consistency(&self, old: u64, new: u64) -> Result<Vec<Hash>, Failure> {
-        let published = self.checkpoint()?.tree.size;
+    /// The published checkpoint, which must have at least `size` entries.
+    pub fn published_up_to(&self, size: u64) -> Result<Checkpoint, Failure> {
+        let checkpoint = self.checkpoint()?;
+        let published = checkpoint.tree.size;
         Code::UNREACHABLE
-            .require(new <= published, || format!("{self} has published only {published} entries, not {new}"))?;
-        self.tree(published).consistency(old, new)
+            .require(size <= published, || format!("{self} has published only {published} entries, not {size}"))?;
+        Ok(checkpoint)
     }
 
     pub fn json<T: DeserializeOwned>(&self, path: &str) -> Result<T, Failure> {
@@ -271,7 +271,9 @@ impl TileSource for RemoteLog {
         }
         // A log may delete a partial tile once the full one exists.
         let full = self.fetch(&TileId { width: tiles::WIDTH, ..id }.to_string(), limit)?;
-        full.and_then(|tile| tiles::narrow(tile, id)).ok_or_else(|| self.damaged(format!("{id} is missing")))
+        // It may also prune old tiles, so a missing one contradicts nothing.
+        let missing = || Code::UNREACHABLE.because(format!("{id} is missing")).within(self);
+        tiles::narrow(full.ok_or_else(missing)?, id).ok_or_else(|| self.damaged(format!("{id} has the wrong length")))
     }
 
     fn damaged(&self, problem: String) -> Failure {

@@ -3,12 +3,12 @@
 use std::collections::HashMap;
 
 use super::RemoteLog;
+use super::view::View;
 use crate::record::equivocation::{Fork, ProvenEntry, SignedHead};
 use crate::tlog::Hex;
-use crate::tlog::key::VerifierKey;
 use crate::tlog::prove::Subtrees;
 use crate::tlog::tile_cache::TileSource;
-use crate::verdict::Failure;
+use crate::verdict::{Code, Failure};
 
 #[derive(Default)]
 pub struct Slots {
@@ -27,34 +27,21 @@ impl Slots {
         self.seen.len() as u64
     }
 
-    /// Fails with a fork proof if a slot was seen twice in the tree of `size` entries that `head` signs.
-    pub fn require_distinct(
-        &self,
-        log: &RemoteLog,
-        head: &SignedHead,
-        size: u64,
-        keys: &[VerifierKey],
-    ) -> Result<(), Failure> {
-        self.reused.map_or(Ok(()), |indexes| Err(prove_reuse(log, head, size, indexes, keys)))
-    }
-}
-
-/// A fork, or why the log's tiles do not prove one after all.
-pub fn prove_reuse(
-    log: &RemoteLog,
-    head: &SignedHead,
-    size: u64,
-    [first, second]: [u64; 2],
-    keys: &[VerifierKey],
-) -> Failure {
-    let changed =
-        || log.damaged(format!("entries {first} and {second} seem to share a slot, but the tiles do not prove it"));
-    let prove = |index| {
-        let entry = Hex(log.entry(index, size)?.try_into().map_err(|_| changed())?);
-        Ok::<_, Failure>(ProvenEntry { index, entry, hashes: log.tree(size).inclusion(index, size)? })
-    };
-    match (prove(first), prove(second)) {
-        (Ok(first), Ok(second)) => Fork::by_slot(head, [first, second], keys).map_or_else(changed, Failure::from),
-        (Err(failure), _) | (_, Err(failure)) => failure,
+    /// Fails if a slot was seen twice among the entries of `head`: with a fork proof, if it has a statement.
+    pub fn require_distinct(&self, log: &RemoteLog, head: &View) -> Result<(), Failure> {
+        let Some([first, second]) = self.reused else { return Ok(()) };
+        let Some(record) = &head.record else {
+            let reuse = format!("entries {first} and {second} are two events for one place in a stream");
+            return Err(Code::SLOT_REUSED.because(reuse).at_index(second));
+        };
+        let size = head.tree().size;
+        let changed =
+            || log.damaged(format!("entries {first} and {second} seem to share a slot, but the tiles do not prove it"));
+        let prove = |index| {
+            let entry = Hex(log.entry(index, size)?.try_into().map_err(|_| changed())?);
+            Ok::<_, Failure>(ProvenEntry { index, entry, hashes: log.tree(size).inclusion(index, size)? })
+        };
+        let fork = Fork::by_slot(&SignedHead::statement(record), [prove(first)?, prove(second)?], &head.keys);
+        Err(fork.map_or_else(changed, Failure::from))
     }
 }

@@ -48,7 +48,7 @@ fn a_flipped_bit_in_any_entry_bundle_or_tile_is_found() {
         assert_eq!(audit(&log, &proxy).fails(1, "tile")["index"].as_u64(), index, "{path}");
     }
     proxy.handle(|call| if call.path == "/tile/0/001" { (404, Vec::new()) } else { call.forward() });
-    audit(&log, &proxy).says(1, "tile/0/001 is missing");
+    audit(&log, &proxy).says(4, "tile/0/001 is missing");
     proxy.handle(|call| if call.path == "/tile/0/001" { (500, Vec::new()) } else { call.forward() });
     audit(&log, &proxy).fails(4, "unreachable");
 

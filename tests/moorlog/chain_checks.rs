@@ -7,7 +7,7 @@ use moorlog::Timestamp;
 use moorlog::internals::tlog::prove::Subtrees;
 use serde_json::json;
 
-use crate::anchoring::{Anchored, rpc_error, rpc_result};
+use crate::anchoring::{Anchored, rpc_result};
 use crate::contract::anchor;
 use crate::support::anvil::{Anvil, WALLET};
 use crate::support::files::{read, recompute_manifest, rewrite, sha256};
@@ -167,14 +167,8 @@ fn a_chain_that_cannot_be_trusted_is_never_a_pass_or_an_accusation() {
     );
     anchored.chain.mine(2);
 
-    // A node with no logs and no state but that of its finalized block is enough.
     let (proxied, both) = (format!("--with-chain --rpc {}", rpc.url), format!("{direct} --rpc {}", rpc.url));
-    let finalized = anchored.chain.rpc("eth_getBlockByNumber", &json!(["finalized", false]))["number"].clone();
-    rpc.handle(move |call| match call.json()["method"].as_str().unwrap() {
-        "eth_chainId" | "eth_getBlockByNumber" => call.forward(),
-        "eth_call" | "eth_getCode" if call.json()["params"][1] == finalized => call.forward(),
-        _ => rpc_error(-32000, "pruned"),
-    });
+    rpc.heal();
     assert!(!log.verify(&package, &both).passes().checks("notChecked").contains(&"rpc".into()));
     moorlog("verify --with-chain --policy").arg(log.policy()).arg(&package).env("MOORLOG_RPC", &rpc.url).run().passes();
 

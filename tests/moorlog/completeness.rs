@@ -55,7 +55,7 @@ fn a_cut_off_tail_a_second_version_and_a_hidden_manifest_pass_until_completeness
     let (forge, events) = (four(), four().stream("s"));
     let whole = verify(&forge, &events, "--complete", |_| {}).passes();
     assert!(
-        whole.json()["complete"] == true
+        whole.json()["complete"] == false
             && whole.json().get("completeAsOf").is_none()
             && whole.checks("notChecked").contains(&"freshness".into())
     );
@@ -105,6 +105,18 @@ fn entries_that_are_not_the_checkpoints_prove_nothing() {
     };
     from_mirror(4).passes();
     from_mirror(3).fails(1, "incomplete");
+
+    // What a mirror lacks or has damaged says nothing against the package.
+    let bundle = mirror.path().join("tile/entries/000.p/9");
+    let mut entries = fs::read(&bundle).unwrap();
+    entries[9] ^= 1;
+    fs::write(&bundle, entries).unwrap();
+    from_mirror(4).fails(4, "unreachable");
+    fs::remove_file(bundle).unwrap();
+    from_mirror(4).fails(4, "unreachable");
+    grown.tree.0.truncate(7);
+    crate::monitor::publish(&grown.tree, mirror.path());
+    from_mirror(4).says(4, "published only 7 entries");
 }
 
 #[test]
@@ -188,7 +200,11 @@ fn an_old_package_cannot_answer_for_a_later_time() {
     log.client("export --stream s --with-entries --out").arg(&package).run().passes();
     let verified = log.verify(&package, "--complete").passes().json();
     let as_of = verified["completeAsOf"].as_str().unwrap();
-    assert_eq!(as_of, verified["witnesses"][0]["time"]);
+    assert_eq!((&json!(as_of), &verified["complete"]), (&verified["witnesses"][0]["time"], &json!(true)));
+    let ranged = log.new_path("");
+    log.client("export --stream s --with-entries --from 2001-01-01 --out").arg(&ranged).run().passes();
+    assert_eq!(log.verify(&ranged, "--complete").passes().json()["complete"], false);
+    assert_eq!(log.verify(&ranged, "--complete --from 2001-01-01").passes().json()["complete"], true);
     log.verify(&package, &format!("--complete --at {as_of}")).passes();
     for flag in ["--at", "--to"] {
         log.verify(&package, &format!("--complete {flag} {}", as_of.replace(".000Z", ".001Z"))).fails(4, "too_recent");
@@ -270,4 +286,65 @@ fn with_the_chain_the_event_that_ends_a_range_must_be_anchored_too() {
     assert_eq!(verify(&format!("--at {recorded}")).fails(4, "not_anchored")["seq"], 1);
     anchored.anchor_now();
     verify("--complete").passes();
+}
+
+#[test]
+fn a_range_cannot_start_on_an_event_that_the_stream_does_not_lead_up_to() {
+    let from_entry = |seqs: &[u64], entry: usize| {
+        let mut forge = Forge::new();
+        for seq in seqs {
+            forge.event(&json!({ "seq": seq }));
+        }
+        let start = time(entry as u64 + 1);
+        let ranged = || range(json!({ "from": start }));
+        verify(&forge, &forge.events[entry..=entry], "", ranged()).passes();
+        verify(&forge, &forge.events[entry..=entry], &format!("--complete --from {start}"), ranged())
+    };
+    from_entry(&[0, 1, 2], 3).passes();
+    for (decoy, entry) in [(&[0, 1000, 1][..], 2), (&[0, 2, 1], 2), (&[1, 0, 2], 3), (&[0, (1 << 53) - 2], 2)] {
+        from_entry(decoy, entry).fails(1, "sequence");
+    }
+    assert_eq!(from_entry(&[0, 1, 2, 1], 3).fails(3, "fork")["index"], 4);
+}
+
+#[test]
+fn a_package_chooses_the_range_only_if_the_auditor_states_no_part_of_the_question() {
+    let (forge, events) = (four(), four().stream("s"));
+    let cut =
+        |flags: &str| verify(&forge, &events[..3], &format!("--complete {flags}"), range(json!({ "to": time(2) })));
+    let chosen = cut("").passes();
+    assert!(
+        chosen.json()["rangeChosenBy"] == "package" && chosen.checks("notChecked").contains(&"chosen_range".into())
+    );
+    for open in ["--stream s".to_owned(), format!("--from {}", time(1)), format!("--from {0} --at {0}", time(1))] {
+        let message = cut(&open).fails(4, "not_covered")["message"].to_string();
+        assert!(message.contains(&format!("add --to {}", time(2))), "{message}");
+    }
+    cut(&format!("--to {}", time(3))).fails(4, "not_covered");
+    for closed in ["--to", "--at"] {
+        let passed = cut(&format!("--stream s {closed} {}", time(1))).passes().json();
+        assert_eq!((&passed["range"], &passed["rangeChosenBy"]), (&json!({ "to": time(1) }), &json!("auditor")));
+    }
+
+    let stripped: Vec<_> = events.iter().cloned().map(without_payload).collect();
+    let late =
+        |flags: &str| verify(&forge, &stripped, &format!("--complete {flags}"), range(json!({ "from": time(9) })));
+    late("").passes();
+    for open in ["--stream s".to_owned(), format!("--to {}", time(2)), format!("--at {}", time(2))] {
+        late(&open).says(4, &format!("add --from {}", time(9)));
+    }
+
+    let log = TestLog::running();
+    log.write("s", 0);
+    let package = log.new_path("");
+    log.client("export --stream s --from 2001-01-01 --out").arg(&package).run().passes();
+    moorlog("verify --policy").arg(log.policy()).arg(package).run().says(0, "(a range that the package chose)");
+}
+
+#[test]
+fn an_event_after_a_skipped_seq_is_said_to_be_unchecked() {
+    let mut forge = four();
+    forge.event(&json!({ "seq": 5 }));
+    let verified = verify(&forge, &forge.stream("s")[..4], "--complete", |_| {}).passes();
+    assert!(verified.checks("notChecked").contains(&"gaps".into()));
 }

@@ -8,6 +8,7 @@ use crate::support::files::mutations;
 use crate::support::forge::{Forge, Tree, log_key, merged, note_key, sign_note};
 use crate::support::log::ORIGIN;
 use crate::support::process::{Finished, moorlog};
+use crate::support::witness::TestWitness;
 
 fn verify(proof: &Value) -> Finished {
     let scratch = tempfile::tempdir().unwrap();
@@ -37,7 +38,7 @@ fn prefix(tree: &Tree, old: u64, new: u64) -> Value {
 
 fn entries(tree: &Tree, indexes: [u64; 2]) -> Value {
     let proven = |index: u64| json!({ "index": index, "entry": hex::encode(&tree.0[usize::try_from(index).unwrap()]), "hashes": tree.inclusion(index, tree.size()).unwrap() });
-    json!({ "a": note(tree, tree.size()), "entries": indexes.map(proven) })
+    json!({ "a": statement(tree, tree.size(), 1, "1"), "entries": indexes.map(proven) })
 }
 
 /// Two trees that part at entry 2, and one whose entries 1 and 3 share a slot.
@@ -88,9 +89,26 @@ fn what_an_honest_log_signs_never_proves_a_fork() {
         proof("not_prefix", &json!({ "a": note(honest, 3), "b": note(honest, 9), "prefix": prefix(fork, 3, 9) })),
         proof("two_roots", &json!({ "a": note(honest, 5), "b": by(ORIGIN, 2) })),
         proof("two_roots", &json!({ "a": note(honest, 5), "b": by("other.example", 3) })),
+        proof("slot_reused", &merged(entries(reusing, [1, 3]), &json!({ "a": note(reusing, 4) }))),
         proof("slot_reused", &entries(reusing, [1, 1])),
         proof("slot_reused", &entries(reusing, [1, 2])),
     ] {
         verify(&near_miss).fails(1, "not_a_fork");
     }
+}
+
+#[test]
+fn entries_that_anyone_could_submit_to_another_kind_of_log_do_not_stop_its_witness() {
+    let (witness, (.., reusing)) = (TestWitness::running("w"), &trees());
+    witness.add_log(&log_key().verifier().to_string());
+    let cosign = |old: u64| {
+        witness.http().post("/add-checkpoint", format!("old {old}\n\n{}", note(reusing, 4)["note"].as_str().unwrap()))
+    };
+    let report = |proof: &Value| witness.http().post("/v1/equivocations", proof.to_string()).status;
+    let proof = proof("slot_reused", &entries(reusing, [1, 3]));
+    cosign(0).is(200);
+    assert!((400..500).contains(&report(&merged(proof.clone(), &json!({ "a": note(reusing, 4) })))));
+    cosign(4).is(200);
+    report(&proof);
+    cosign(4).is(403);
 }

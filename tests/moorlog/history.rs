@@ -205,7 +205,8 @@ fn a_range_proves_its_edges_and_shows_no_payload_outside_it() {
         [(0, false), (1, true), (2, true), (3, false), (4, true), (5, true), (6, true), (7, false)]
     );
     assert_eq!(
-        log.verify(&with_state, &format!("{complete} --at {}", day(2))).passes().json()["snapshot"]["state"]["ips"]["version"],
+        log.verify(&with_state, &format!("{complete} --from {0} --to {0} --at {0}", day(2))).passes().json()["snapshot"]
+            ["state"]["ips"]["version"],
         2
     );
     assert_eq!(

@@ -15,6 +15,7 @@ mod custody;
 mod demo;
 mod durability;
 mod foreign;
+mod forged_anchors;
 mod forged_packages;
 mod fork_proofs;
 mod forks;

@@ -6,12 +6,13 @@ use std::sync::{Arc, Mutex};
 
 use moorlog::internals::tlog::prove::Subtrees;
 use moorlog::internals::tlog::tiles::TileBuilder;
-use serde_json::json;
+use serde_json::{Value, json};
 
 use crate::anchoring::Anchored;
+use crate::forged_anchors::{Forged, HOUR};
 use crate::forks::twins;
 use crate::support::eventually;
-use crate::support::forge::{Forge, Tree, log_key, sign_note};
+use crate::support::forge::{Forge, Tree, log_key, sign_note, time};
 use crate::support::http::Http;
 use crate::support::log::{DAY, TestLog};
 use crate::support::process::{Finished, Moorlog, moorlog};
@@ -44,6 +45,12 @@ pub fn publish(tree: &Tree, directory: &Path) {
     }
     fs::write(directory.join("checkpoint"), sign_note(&log_key(), tree.head(tree.size()).unwrap()).to_string())
         .unwrap();
+}
+
+fn publish_with_statement(forge: &Forge, changes: &Value, directory: &Path) {
+    publish(&forge.tree, directory);
+    fs::create_dir_all(directory.join("v1/checkpoints")).unwrap();
+    fs::write(directory.join("v1/checkpoints/published"), forge.record_of_checkpoint(changes).to_string()).unwrap();
 }
 
 #[test]
@@ -114,7 +121,7 @@ fn a_fork_of_any_size_is_proven_from_the_monitors_own_copy_and_stays_an_alarm() 
 }
 
 #[test]
-fn a_slot_used_twice_is_a_fork_in_a_moorlog_and_nothing_in_another_log() {
+fn a_slot_used_twice_is_a_fork_under_a_statement_wrong_in_a_mirror_and_nothing_in_another_log() {
     let (log, mut forge) = (TestLog::init(), Forge::new());
     let served = log.path("static");
     fs::write(log.policy(), Forge::policy()).unwrap();
@@ -125,8 +132,7 @@ fn a_slot_used_twice_is_a_fork_in_a_moorlog_and_nothing_in_another_log() {
     look().passes();
     forge.event(&json!({ "seq": 0 }));
     publish(&forge.tree, &served);
-    assert_eq!(look().fails(3, "fork")["index"], 302);
-    log.verify(&log.path("watch/fork.json"), "").says(3, "entries 1 and 302");
+    assert_eq!(look().fails(1, "slot_reused")["index"], 302);
     let audit = || {
         moorlog("audit --json --log")
             .arg(&served)
@@ -136,8 +142,13 @@ fn a_slot_used_twice_is_a_fork_in_a_moorlog_and_nothing_in_another_log() {
             .arg(log.new_path(""))
             .run()
     };
+    audit().fails(1, "slot_reused");
+    publish_with_statement(&forge, &json!({}), &served);
+    assert_eq!(look().fails(3, "fork")["index"], 302);
+    log.verify(&log.path("watch/fork.json"), "").says(3, "entries 1 and 302");
     audit().fails(3, "fork");
 
+    fs::remove_dir_all(served.join("v1")).unwrap();
     fs::remove_dir_all(log.path("watch")).unwrap();
     forge.tree.0[0] = b"not a key manifest".to_vec();
     publish(&forge.tree, &served);
@@ -214,4 +225,36 @@ fn a_running_monitor_raises_and_clears_its_metrics_and_webhook() {
     shows("moorlog_monitor_alarms 0\n");
     assert!(posts.iter().any(|post| post["ok"] == true) && !running.stderr().contains("secret-path"));
     running.terminate();
+}
+
+/// Looks at this second of the forged history, when the log's statement `seq` is that of `issued`.
+fn look_at(forged: &Forged, seq: u64, issued: u64, now: u64) -> Finished {
+    let (log, served) = (&forged.log, forged.log.path("static"));
+    let changes = json!({ "seq": 2 * seq, "prev": format!("{seq:064}"), "issuedAt": time(issued) });
+    publish_with_statement(&forged.forge, &changes, &served);
+    forged.set_clock(now);
+    look(log, served.to_str().unwrap(), &forged.with_chain())
+}
+
+#[test]
+fn an_anchor_that_leaves_out_what_the_log_had_signed_is_an_alarm_even_once_the_log_has_moved_on() {
+    let mut forged = Forged::new();
+    forged.anchor(2, HOUR, HOUR);
+    forged.event_at(2 * HOUR);
+    assert!(look_at(&forged, 0, 2 * HOUR, 2 * HOUR).passes().checks("notChecked").contains(&"anchor_times".into()));
+    forged.event_at(20 * HOUR);
+    look_at(&forged, 1, 20 * HOUR, 8 * HOUR).says(4, "in this monitor's future");
+    forged.anchor(2, 8 * HOUR, 8 * HOUR);
+    look_at(&forged, 2, 21 * HOUR, 21 * HOUR).fails(1, "backdated");
+}
+
+#[test]
+fn an_anchor_of_entries_that_the_log_never_serves_is_an_alarm() {
+    let mut forged = Forged::new();
+    forged.forge.tree.0.push(b"the thief's".to_vec());
+    forged.anchor(3, HOUR, HOUR);
+    forged.forge.tree.0.pop();
+    assert!(look_at(&forged, 0, 10, 2 * HOUR).passes().checks("notChecked").contains(&"chain".into()));
+    look_at(&forged, 0, 10, 8 * HOUR).fails(4, "stale");
+    look_at(&forged, 1, 2 * HOUR, 2 * HOUR).fails(1, "anchor_mismatch");
 }

@@ -8,7 +8,19 @@ import { TestLog } from "./support/log.js";
 import { edited, withoutLastLine } from "./support/packages.js";
 import { RUST, run, saved, stopServers, typescript } from "./support/programs.js";
 
-const SUBSTANCE = ["events", "erased", "withheld", "first", "head", "range", "completeAsOf", "snapshot", "witnessedBy"];
+const SUBSTANCE = [
+  "events",
+  "erased",
+  "withheld",
+  "first",
+  "head",
+  "range",
+  "rangeChosenBy",
+  "complete",
+  "completeAsOf",
+  "snapshot",
+  "witnessedBy",
+];
 
 let log;
 let whole;
@@ -92,14 +104,16 @@ test("snapshots, ranges and completeness", async (t) => {
     ["ok", whole, `--from ${second} --to ${second} --at ${first}`],
     ["ok", whole, `--to ${first} --at ${third}`],
     ["ok", ranged, "--complete"],
-    ["ok", ranged, `--complete --from ${third}`],
+    ["ok", ranged, `--complete --from ${third} --to ${third}`],
+    ["not_covered", ranged, `--complete --from ${third}`],
     ["ok", await log.export("s"), `--complete --log ${log.url}`],
     ["ok", cut, ""],
     ["ok", cut, `--complete --to ${first}`],
     ["ok", withheld, `--at ${third}`],
     ["ok", withheld, `--complete --from ${second}`],
     ["incomplete", cut, "--complete"],
-    ["incomplete", cut, `--complete --at ${first}`],
+    ["ok", cut, `--complete --at ${first}`],
+    ["incomplete", cut, `--complete --from ${first} --at ${first}`],
     ["withheld", withheld, "--complete"],
     ["withheld", withheld, `--complete --from ${second} --at ${third}`],
     ["too_recent", whole, `--complete --at ${today}`],
@@ -113,7 +127,11 @@ test("snapshots, ranges and completeness", async (t) => {
     ["tile", entries((bytes) => bytes.slice(66) + bytes.slice(0, 66)), "--complete"],
     ["sequence", edited(ranged, { "range.json": () => `{"from":"${first}T00:00:00.000Z"}` }), ""],
     ["malformed", edited(ranged, { "range.json": () => "{}" }), ""],
-    ["ok", await log.export("s", ["--from", third, "--with-state", "--with-entries"]), `--complete --at ${third}`],
+    [
+      "ok",
+      await log.export("s", ["--from", third, "--with-state", "--with-entries"]),
+      `--complete --from ${third} --at ${third}`,
+    ],
     ["payload_hash", edited(ranged, { "erasures.ndjson": (text) => text.replace("[[3,3]]", "[[2,3]]") }), ""],
     [
       "not_covered",

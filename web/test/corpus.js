@@ -5,7 +5,7 @@ import { readFileSync } from "node:fs";
 
 const LEAST_COMPARISONS = 1000;
 const OUTCOMES =
-  `ok unreadable usage malformed file_hash file_list wrong_log wrong_stream checkpoint_signature cosignature
+  `ok unreadable unreachable usage malformed file_hash file_list wrong_log wrong_stream checkpoint_signature cosignature
   quorum statement_signature statement_mismatch sequence event_hash payload_hash event_signature unknown_key key_window
   key_manifest broken_chain time_order inclusion consistency fork not_a_fork anchor_mismatch backdated not_anchored
   anchor_late chain_unavailable tile incomplete not_covered too_recent withheld`.split(/\s+/);

@@ -78,7 +78,7 @@ test("a pass gives the head, and a failure the first broken event", async () => 
 test("a pass for a custody stream says that its rules were not replayed", async () => {
   const { evidence, policy } = signedReply("_custody:desk");
   const verdict = await verify(evidence, { policy });
-  assert.match(verdict.notChecked.find(({ check }) => check === "custody").detail, /not replayed/);
+  assert.match(verdict.notChecked.find(({ check }) => check === "application").detail, /not replayed/);
 });
 
 test("text from evidence cannot steer a terminal", async () => {

@@ -2,6 +2,7 @@
 
 mod container;
 mod lines;
+mod question;
 mod tally;
 mod verify;
 mod writer;

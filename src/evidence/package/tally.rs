@@ -1,16 +1,17 @@
 //! What is learnt from a stream's events as they pass: counts, erasures, the snapshot and the slots.
 
+use super::question::Question;
 use crate::evidence::complete::SlotCheck;
 use crate::evidence::verified::{EventMark, StreamSummary};
+use crate::record::StreamName;
 use crate::record::erasure::{Erasure, Seqs};
 use crate::record::event::Event;
 use crate::record::snapshot::{Absence, Snapshot, SnapshotBuilder};
 use crate::record::submission::RESERVED_TYPE_PREFIX;
-use crate::record::{Period, StreamName, Timestamp};
 use crate::verdict::{Code, Failure};
 
 pub struct Tally {
-    pub asked: Period,
+    pub question: Question,
     /// The events in the range that was asked for.
     pub events: u64,
     /// Those of them that have no payload.
@@ -23,14 +24,14 @@ pub struct Tally {
 }
 
 impl Tally {
-    pub fn new(asked: Period, at: Option<Timestamp>, complete: bool) -> Self {
+    pub fn new(question: Question, complete: bool) -> Self {
         Self {
-            asked,
+            question,
             events: 0,
             missing: Seqs::default(),
             erased: Seqs::default(),
             own_missing: Seqs::default(),
-            snapshot: at.map(SnapshotBuilder::new),
+            snapshot: question.at.map(SnapshotBuilder::new),
             slots: complete.then(SlotCheck::default),
         }
     }
@@ -42,7 +43,7 @@ impl Tally {
         if let Some(snapshot) = &mut self.snapshot {
             snapshot.apply(event).map_err(|error| Code::UNREADABLE.because(error))?;
         }
-        let is_inside = self.asked.contains(event.header.recorded_at);
+        let is_inside = self.question.asked.contains(event.header.recorded_at);
         self.events += u64::from(is_inside);
         if is_inside && event.content.is_none() {
             self.missing.insert([event.header.seq; 2]);
@@ -89,10 +90,11 @@ impl Tally {
 
     pub fn summary(&self, stream: StreamName, first: EventMark, head: EventMark) -> StreamSummary {
         let erased = self.missing.iter().filter(|seq| self.erased.contains(*seq)).count() as u64;
-        let range = Some(self.asked).filter(|asked| !asked.is_all_time());
+        let range = Some(self.question.asked).filter(|asked| !asked.is_all_time());
         StreamSummary {
             stream,
             range,
+            range_chosen_by: range.map(|_| self.question.chosen_by),
             events: self.events,
             erased,
             withheld: self.missing.iter().count() as u64 - erased,

@@ -1,5 +1,6 @@
 //! Verifying a package: the checkpoint, then the keys, then the events, and then what was asked of them.
 
+use super::question::Question;
 use super::tally::Tally;
 use super::{
     ANCHOR_PROOFS, AnchorProof, CHECKPOINT, ENTRIES, ERASURE_PROOFS, ERASURES, EVENT_PROOFS, EVENTS, KEY_PROOFS, KEYS,
@@ -16,7 +17,7 @@ use crate::record::{Period, StreamName, Timestamp, json};
 use crate::support::text::excerpt;
 use crate::tlog::merkle::{TreeHead, check_consistency};
 use crate::tlog::sparse::SparseChecker;
-use crate::verdict::{Code, Failure};
+use crate::verdict::{Code, Failure, Outcome};
 
 /// How far a log's clock may be ahead of its witnesses'.
 const CLOCK_SKEW_SECONDS: u64 = 300;
@@ -34,17 +35,17 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
         !verifier.complete || has_entries,
         || "--complete needs the log's entries: add --log URL, or export --with-entries",
     )?;
-    let mut checks = package.read(CHECKPOINT, |lines| {
+    let (mut checks, record) = package.read(CHECKPOINT, |lines| {
         open_checkpoint(&lines.whole()?, verifier).map_err(|failure| failure.within(CHECKPOINT))
     })?;
     let range =
         if package.has(RANGE) { package.read(RANGE, |lines| read_range(&lines.whole()?))? } else { Period::default() };
-    let asked = Period { from: verifier.period.from.or(range.from), to: verifier.period.to.or(range.to) };
-    let mut tally = Tally::new(asked, verifier.at, verifier.complete);
+    let question = Question::new(verifier, range);
+    let mut tally = Tally::new(question, verifier.complete);
 
     let keys = check_keys(package, &mut checks, &mut tally)?;
     let (mut replay, mut is_first) = (None, true);
-    let span = check_events(package, verifier, range, &mut checks, &mut tally, &mut |event, path| {
+    let span = check_events(package, verifier, &mut checks, &mut tally, &mut |event, path| {
         if let Some(application) = verifier.application.as_ref().filter(|_| std::mem::take(&mut is_first)) {
             replay = application(&event.header.stream)?;
         }
@@ -59,7 +60,10 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
     tally.check_erasable()?;
     package.read(ANCHOR_PROOFS, |lines| check_anchor_proofs(lines, &mut checks))?;
     package.read(README, |lines| lines.whole().map(drop))?;
-    check_entries(package, verifier, &checks, &mut tally, [&keys, &span])?;
+    let scanned = held_back(check_entries(package, verifier, &record, &mut tally, [&keys, &span]))?;
+    if verifier.complete {
+        question.times().for_each(|time| checks.require_sealed(time));
+    }
 
     let witnessed_at = checks.checkpoint.current_at();
     let summary = tally.summary(span.stream.clone(), span.first, span.head);
@@ -68,27 +72,35 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
     if package.has(ENTRIES) && !verifier.complete {
         verified.findings.leave("entries", "The entries that came with the package; add --complete.");
     }
-    check_covered(verifier, range, asked, &span)?;
     verified.snapshot = tally.take_snapshot();
+    let mut answered = scanned.and_then(|()| question.check_covered(&span));
     if verifier.complete {
-        check_finished(verifier, &verified, witnessed_at, &span, &tally)?;
+        answered = answered.and_then(|()| check_finished(&verified, witnessed_at, &span, &tally));
     }
     verified.describe_snapshot();
     match replay {
-        Some(replay) => replay.finish(&mut verified)?,
+        Some(replay) => answered = answered.and(held_back(replay.finish(&mut verified))?),
         None if span.stream.is_of_application() => {
             verified.findings.leave("application", "The rules of the application that writes this stream.");
         }
         None => {}
     }
-    Ok((verified, tally.erased))
+    answered.map(|()| (verified, tally.erased))
 }
 
-fn open_checkpoint<'a>(text: &str, verifier: &'a Verifier) -> Result<Checks<'a>, Failure> {
+/// Keeps a check that could not be finished for later, since a contradiction outranks it.
+fn held_back(outcome: Result<(), Failure>) -> Result<Result<(), Failure>, Failure> {
+    match outcome {
+        Err(failure) if failure.code.outcome != Outcome::Unfinished => Err(failure),
+        outcome => Ok(outcome),
+    }
+}
+
+fn open_checkpoint<'a>(text: &str, verifier: &'a Verifier) -> Result<(Checks<'a>, CheckpointRecord), Failure> {
     let record: CheckpointRecord = json::parse_exact(text).map_err(|error| Code::MALFORMED.because(error))?;
     Code::MALFORMED.require(record.consistency.is_none(), || "`consistency` does not belong in a package")?;
     let checkpoint = verifier.policy.verify(record.check_signed(&verifier.policy)?)?;
-    Ok(Checks::new(verifier, checkpoint, Some(record.body)))
+    Ok((Checks::new(verifier, checkpoint, Some(record.body.clone())), record))
 }
 
 fn read_range(text: &str) -> Result<Period, Failure> {
@@ -112,20 +124,15 @@ fn check_keys(package: &Package, checks: &mut Checks<'_>, tally: &mut Tally) -> 
         .ok_or_else(|| Code::UNKNOWN_KEY.because(format!("{KEYS} holds no key manifest")))
 }
 
-/// The time up to which the questions depend on the stream.
-fn horizon(asked: Period, verifier: &Verifier) -> Period {
-    Period { from: None, to: asked.to.map(|to| verifier.at.map_or(to, |at| at.max(to))) }
-}
-
 fn check_events(
     package: &Package,
     verifier: &Verifier,
-    range: Period,
     checks: &mut Checks<'_>,
     tally: &mut Tally,
     observe: Observer<'_>,
 ) -> Result<Span, Failure> {
-    let (horizon, asked) = (horizon(tally.asked, verifier), tally.asked);
+    let (horizon, Question { asked, packaged, at, .. }) = (tally.question.horizon(), tally.question);
+    let mut is_first = true;
     // Past the time that is vouched for, only the next event shows where the answer ends.
     let mut needs_edge = verifier.complete && horizon.to > checks.vouched_until();
     let mut accept = |event: &Event, path: &SparseChecker, checks: &mut Checks<'_>| {
@@ -134,15 +141,20 @@ fn check_events(
         let is_unexamined = header.stream.is_keys() && !checks.keys.holds(header.index);
         Code::KEY_MANIFEST.require(!is_unexamined, || format!("it is not among the manifests in {KEYS}"))?;
         let is_past = horizon.ends_before(header.recorded_at);
-        let feeds_snapshot = asked.ends_before(header.recorded_at) && !is_past;
+        let feeds_snapshot = Some(header.recorded_at) <= at;
         let is_edge = is_past && std::mem::take(&mut needs_edge);
+        let starts_late = std::mem::take(&mut is_first) && header.seq > 0 && verifier.complete && !is_past;
         if tally.add(event)? || feeds_snapshot || is_edge {
             checks.require_anchor(header.seq, header.index, header.recorded_at);
+        } else if let Some(from) = asked.from.filter(|_| starts_late) {
+            // The events before it are not shown, so only its anchor puts them before the range.
+            checks.require_anchor(header.seq, header.index, from);
         }
         observe(event, path)
     };
     let span = package.read(EVENTS, |events| {
-        package.read(EVENT_PROOFS, |proofs| walk(events, proofs, verifier.stream.as_ref(), range, checks, &mut accept))
+        package
+            .read(EVENT_PROOFS, |proofs| walk(events, proofs, verifier.stream.as_ref(), packaged, checks, &mut accept))
     })?;
     let span =
         span.ok_or_else(|| Code::SEQUENCE.because(format!("{EVENTS} holds no event, so there is nothing to prove")))?;
@@ -211,54 +223,36 @@ fn check_anchor_proofs(lines: &mut Lines<'_>, checks: &mut Checks<'_>) -> Result
 fn check_entries(
     package: &Package,
     verifier: &Verifier,
-    checks: &Checks<'_>,
+    record: &CheckpointRecord,
     tally: &mut Tally,
     [keys, span]: [&Span; 2],
 ) -> Result<(), Failure> {
-    let size = checks.checkpoint.tree().size;
-    let scan = |visit: &mut dyn FnMut(&[u8])| match verifier.log.as_ref().filter(|_| !package.has(ENTRIES)) {
+    let (size, log) = (record.body.size, verifier.log.as_ref().filter(|_| !package.has(ENTRIES)));
+    let scan = |visit: &mut dyn FnMut(&[u8])| match log {
         // A mirror keeps the partial bundle of its own size only.
-        Some(log) => log.scan(0..size, size.max(log.checkpoint()?.tree.size), |_, entry| visit(entry)),
+        Some(log) => log.scan(0..size, log.published_up_to(size)?.tree.size, |_, entry| visit(entry)),
         None => package.read(ENTRIES, |file| file.entries(size, visit)),
     };
     let Some(mut slots) = tally.slots.take() else {
         return if package.has(ENTRIES) { scan(&mut |_| {}) } else { Ok(()) };
     };
     slots.expect_unused(&keys.stream, keys.head.seq + 1);
-    if !horizon(tally.asked, verifier).ends_before(span.head.recorded_at) {
+    if !tally.question.is_end_shown(span) {
         slots.expect_unused(&span.stream, span.head.seq.saturating_add(1));
     }
-    slots.run(&scan, &checks.checkpoint, &verifier.policy, &span.stream)
-}
-
-/// Whether the package reaches as far as the questions do.
-fn check_covered(verifier: &Verifier, range: Period, asked: Period, span: &Span) -> Result<(), Failure> {
-    let starts_late = span.first.seq > 0;
-    let lacks_start = starts_late && verifier.period.from.is_some_and(|from| from <= span.first.recorded_at);
-    let lacks_end = [verifier.period.to, verifier.at].into_iter().flatten().any(|time| range.ends_before(time));
-    let is_empty = asked.from.is_some_and(|from| asked.ends_before(from));
-    Code::NOT_COVERED
-        .require(!lacks_start && !lacks_end && !is_empty, || format!("the package holds only the events {range}"))?;
-    Code::NOT_COVERED.require(
-        !starts_late || verifier.at.is_none(),
-        || "a snapshot needs the stream from its start; export it with --with-state, or without --from",
-    )
+    slots
+        .run(&scan, record, &verifier.policy, span)
+        .map_err(|failure| if log.is_some() { failure.excused() } else { failure })
 }
 
 /// A complete answer needs a time that has been vouched for, and every payload.
-fn check_finished(
-    verifier: &Verifier,
-    verified: &Verified,
-    witnessed_at: Option<u64>,
-    span: &Span,
-    tally: &Tally,
-) -> Result<(), Failure> {
+fn check_finished(verified: &Verified, witnessed_at: Option<u64>, span: &Span, tally: &Tally) -> Result<(), Failure> {
     // A later event closes the question, unless it is dated in what was the future when the witnesses saw it.
     let is_closed = |time: &Timestamp| {
         span.head.recorded_at > *time
             && witnessed_at.is_none_or(|at| time.seconds() <= at.saturating_add(CLOCK_SKEW_SECONDS))
     };
-    for time in [verifier.at, tally.asked.to].into_iter().flatten().filter(|time| !is_closed(time)) {
+    for time in tally.question.times().filter(|time| !is_closed(time)) {
         Code::TOO_RECENT.require(Some(time) <= verified.complete_as_of, || match verified.complete_as_of {
             Some(as_of) => format!("the package is complete as of {as_of}, which says nothing of {time}"),
             None => format!("no witness or anchor dates this package, so it may be older than {time}"),

@@ -1,5 +1,6 @@
 //! Comparing two views of one log: whether they fork, where, and who vouched for which.
 
+mod agreement;
 mod page;
 mod search;
 mod side;
@@ -8,6 +9,7 @@ use std::time::Duration;
 
 use serde::Serialize;
 
+pub use self::agreement::check_agreement;
 pub use self::page::page;
 pub use self::side::{Affected, Side, Source};
 use crate::record::Timestamp;

@@ -1,11 +1,13 @@
 //! Following a log, its witnesses and its anchors. With its own copy of the tiles, a monitor can
 //! prove a fork against anything that it has ever seen, without the log's help.
 
+mod anchors;
 mod state;
 
 use std::path::Path;
 use std::time::Duration;
 
+use self::anchors::Held;
 use self::state::State;
 use crate::record::Timestamp;
 use crate::record::cut::Cut;
@@ -16,7 +18,6 @@ use crate::remote::{Location, RemoteLog};
 use crate::support::text::{counted, excerpt};
 use crate::tlog::key::Signed;
 use crate::tlog::policy::Policy;
-use crate::tlog::prove::Subtrees;
 use crate::verdict::{Code, Failure, Findings};
 use crate::witness::client::WitnessClient;
 
@@ -61,11 +62,11 @@ pub struct Monitor {
 
 impl Monitor {
     pub fn open(directory: &Path, options: Options) -> Result<Self, Failure> {
-        let state = State::open(directory, options.with_entries)?;
+        let mut state = State::open(directory, options.with_entries)?;
         let witnesses =
             WitnessClient::all(&options.policy, WITNESS_TIMEOUT).map_err(|error| Code::USAGE.because(error))?;
         Ok(Self {
-            reached: state.reached(&options.policy)?,
+            reached: state.resume(&options.policy)?,
             options,
             state,
             witnesses,
@@ -192,7 +193,7 @@ impl Monitor {
             slots.observe(index, entry);
             *scanned = index + 1;
         })?;
-        self.slots.require_distinct(&copy, &reached.note(), size, &reached.keys)?;
+        self.slots.require_distinct(&copy, reached)?;
         findings.prove(
             "slots",
             format!("Among its {}, no two claim the same place in a stream.", counted(self.slots.count(), "event")),
@@ -257,27 +258,9 @@ impl Monitor {
             findings.leave("chain", "The anchors on the chain; add --with-chain --rpc URL.");
             return Ok(());
         };
-        let (anchors, copy, held) =
-            (read(&reached.checkpoint.origin)?, self.state.mirror.reader(), reached.tree().size);
-        for (cut, place) in anchors.iter().filter(|(cut, _)| cut.size <= held) {
-            Code::ANCHOR_MISMATCH.require(copy.tree(held).head(cut.size)? == cut.tree(), || {
-                format!("the log's first {} entries are not those anchored in {place}", cut.size)
-            })?;
-        }
-        let last = anchors.iter().map(|(cut, _)| cut).max_by_key(|cut| cut.through);
-        let last = last.ok_or_else(|| Code::MISSED_ANCHOR.because("the contract holds no final anchor"))?;
-        let due = last.time().next_midnight();
-        let in_time = now.seconds().saturating_sub(due) <= self.options.anchor_grace.as_secs();
-        Code::MISSED_ANCHOR
-            .require(in_time, || format!("the anchor through {} is not on the chain", Timestamp::from_seconds(due)))?;
-        if last.size > held {
-            findings
-                .leave("chain", format!("The last anchor, of {} entries, which is ahead of this monitor.", last.size));
-        } else {
-            findings
-                .prove("chain", format!("Every anchor, up to the one through {}, is of this history.", last.time()));
-        }
-        Ok(())
+        let (cuts, copy, size) = (read(&reached.checkpoint.origin)?, self.state.mirror.reader(), reached.tree().size);
+        let held = Held { tree: &copy.tree(size), size, days: &self.state.days };
+        anchors::check(&cuts, &held, now, self.options.anchor_grace, findings)
     }
 
     /// A fork stays an alarm until somebody moves its proof out of the directory.

@@ -1,7 +1,7 @@
 //! What a monitor keeps: a verified copy of the log's tiles, laid out so that it can be read as a log.
 //!
 //! ```text
-//! monitor.json    the layout's version, and the checkpoint that the copy has reached
+//! monitor.json    the layout's version, the checkpoint that the copy has reached, and each day's last size
 //! checkpoint      that checkpoint's note again, for other tools
 //! tile/           the tiles
 //! fork.json       a fork proof, once there is one
@@ -12,6 +12,7 @@ use std::path::{Path, PathBuf};
 
 use serde::{Deserialize, Serialize};
 
+use super::anchors::Days;
 use crate::record::equivocation::{ForkProof, MAX_PROOF_BYTES};
 use crate::record::statement::CheckpointRecord;
 use crate::record::{V1, json};
@@ -29,12 +30,14 @@ struct Reached {
     with_entries: bool,
     note: String,
     record: Option<CheckpointRecord>,
+    days: Days,
 }
 
 pub struct State {
     directory: PathBuf,
     with_entries: bool,
     pub mirror: Mirror,
+    pub days: Days,
     _lock: File,
 }
 
@@ -48,17 +51,20 @@ impl State {
             directory: directory.to_owned(),
             with_entries,
             mirror: Mirror::at(directory, with_entries),
+            days: Days::default(),
             _lock: lock,
         })
     }
 
-    pub fn reached(&self, policy: &Policy) -> Result<Option<View>, Failure> {
+    /// Loads what an earlier run kept, and gives the view that it had reached.
+    pub fn resume(&mut self, policy: &Policy) -> Result<Option<View>, Failure> {
         let path = self.directory.join("monitor.json");
         let Some(bytes) = files::optional(files::read(&path, SMALL_FILE_LIMIT))? else { return Ok(None) };
         let reached: Reached = serde_json::from_slice(&bytes).map_err(|error| FileError::new(&path, error))?;
         Code::USAGE.require(reached.with_entries == self.with_entries, || {
             format!("--no-entries must stay as it was when {} was made", self.directory.display())
         })?;
+        self.days = reached.days;
         let view = match reached.record {
             Some(record) => View::of_record(record, policy),
             None => {
@@ -70,12 +76,16 @@ impl State {
     }
 
     /// Call once the mirror holds this view's tiles.
-    pub fn reach(&self, view: &View) -> Result<(), FileError> {
+    pub fn reach(&mut self, view: &View) -> Result<(), FileError> {
+        if let Some(record) = &view.record {
+            self.days.note(record.body.issued_at, record.body.size);
+        }
         let reached = Reached {
             v: V1,
             with_entries: self.with_entries,
             note: view.checkpoint.to_string(),
             record: view.record.clone(),
+            days: self.days.clone(),
         };
         files::write_durably(
             &self.directory.join("monitor.json"),

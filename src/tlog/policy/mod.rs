@@ -29,6 +29,8 @@ pub struct Policy {
     quorum: Option<Member>,
     contracts: Vec<PinnedContract>,
     public_text: String,
+    /// If set, only this one of the logs is accepted.
+    origin: Option<String>,
 }
 
 /// A witness that a policy names.
@@ -79,6 +81,14 @@ pub enum Rejection {
     /// The policy has no key for this origin.
     #[error("the policy has no key for the log `{}`", excerpt(.0))]
     UnknownLog(String),
+    /// The policy was narrowed to another of its logs.
+    #[error("it is of the log `{}`, not `{}`", excerpt(.actual), excerpt(.expected))]
+    OtherLog {
+        /// The checkpoint's origin.
+        actual: String,
+        /// The one asked for.
+        expected: String,
+    },
     /// No line is from one of the log's keys.
     #[error("the checkpoint is not signed by a key that the policy lists for this log")]
     NotSigned,
@@ -146,6 +156,17 @@ impl Policy {
         &self.public_text
     }
 
+    /// The same policy, accepting only this one of its logs. `None` if it has no key for that origin.
+    pub fn only(self, origin: &str) -> Option<Self> {
+        let is_listed = self.log_keys(origin).next().is_some();
+        is_listed.then(|| Self { origin: Some(origin.to_owned()), ..self })
+    }
+
+    /// Whether it would also accept a log other than this one.
+    pub(crate) fn accepts_besides(&self, origin: &str) -> bool {
+        self.origin.is_none() && self.logs.iter().any(|key| key.name() != origin)
+    }
+
     /// The keys of every log.
     pub fn logs(&self) -> &[VerifierKey] {
         &self.logs
@@ -153,7 +174,8 @@ impl Policy {
 
     /// The keys of one log.
     pub fn log_keys<'a>(&'a self, origin: &'a str) -> impl Iterator<Item = &'a VerifierKey> {
-        self.logs.iter().filter(move |key| key.name() == origin)
+        let is_accepted = self.origin.as_ref().is_none_or(|only| only == origin);
+        self.logs.iter().filter(move |key| is_accepted && key.name() == origin)
     }
 
     /// Whether this key is one of its log's.
@@ -198,7 +220,9 @@ impl Policy {
     /// Checks that the log itself signed the checkpoint, whatever the witnesses say.
     pub fn check_log_signature(&self, checkpoint: &Checkpoint) -> Result<(), Rejection> {
         let verdicts: Vec<_> = self.log_keys(&checkpoint.origin).map(|key| key.check(checkpoint)).collect();
-        if verdicts.is_empty() {
+        if let Some(expected) = self.origin.clone().filter(|only| *only != checkpoint.origin) {
+            Err(Rejection::OtherLog { actual: checkpoint.origin.clone(), expected })
+        } else if verdicts.is_empty() {
             Err(Rejection::UnknownLog(checkpoint.origin.clone()))
         } else if verdicts.contains(&Signed::Invalid) {
             Err(Rejection::BadSignature)

@@ -22,6 +22,7 @@ impl Policy {
                 quorum: None,
                 contracts: Vec::new(),
                 public_text: String::new(),
+                origin: None,
             },
             names: HashMap::new(),
             grouped: Vec::new(),

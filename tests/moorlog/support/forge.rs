@@ -30,9 +30,12 @@ pub fn event_key(name: &str) -> SecretKey {
     SecretKey::from_seed(&Hash::of(&[name.as_bytes()]).0)
 }
 
+/// When the forged history starts, in Unix seconds: 16:42 UTC.
+pub const START: u64 = 1_781_541_720;
+
 /// A time this many seconds into the forged history.
 pub fn time(seconds: u64) -> String {
-    moorlog::Timestamp::from_seconds(1_781_541_720 + seconds).to_string()
+    moorlog::Timestamp::from_seconds(START + seconds).to_string()
 }
 
 pub fn listed_key(name: &str, from: u64) -> Value {

@@ -4,7 +4,7 @@
 //! comparison adds a line to the file, and `web/test/corpus.js` then requires that they were many and varied.
 
 use std::cell::RefCell;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsStr;
 use std::fs::OpenOptions;
 use std::io::{BufRead, BufReader, Write};
@@ -17,7 +17,7 @@ use super::process::{Finished, Process};
 const SCRIPT: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/web/test/support/resident.js");
 
 /// The verdict, the code and the place, and all that a pass says about the evidence.
-const COMPARED: [&str; 20] = [
+const COMPARED: [&str; 21] = [
     "/ok",
     "/failure/code",
     "/failure/seq",
@@ -35,6 +35,7 @@ const COMPARED: [&str; 20] = [
     "/first",
     "/head",
     "/range",
+    "/rangeChosenBy",
     "/complete",
     "/completeAsOf",
     "/snapshot",
@@ -55,7 +56,9 @@ pub fn compare(command: &Command, finished: &Finished) {
     }
     let ours = finished.json();
     let (status, theirs) = TYPESCRIPT.with_borrow_mut(|typescript| typescript.run(command));
-    let differing: Vec<_> = COMPARED.iter().filter(|field| ours.pointer(field) != theirs.pointer(field)).collect();
+    let mut differing: Vec<_> =
+        COMPARED.into_iter().filter(|field| ours.pointer(field) != theirs.pointer(field)).collect();
+    differing.extend(["proven", "notChecked"].into_iter().filter(|list| checks(&ours[list]) != checks(&theirs[list])));
     assert!(
         status == finished.status && differing.is_empty(),
         "the verifiers disagree on {differing:?} for {arguments:?}\nRust, exit {}: {ours}\nTypeScript, exit {status}: {theirs}",
@@ -65,6 +68,10 @@ pub fn compare(command: &Command, finished: &Finished) {
     let outcome = ours["failure"]["code"].as_str().unwrap_or("ok");
     let mut file = OpenOptions::new().create(true).append(true).open(tally).unwrap();
     file.write_all(format!("{outcome}\n").as_bytes()).unwrap();
+}
+
+fn checks(findings: &Value) -> BTreeSet<Option<&str>> {
+    findings.as_array().into_iter().flatten().map(|finding| finding["check"].as_str()).collect()
 }
 
 /// The command, kept running for one test. Starting Node.js for each of two thousand runs would take minutes.

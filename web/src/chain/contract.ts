@@ -43,37 +43,89 @@ export function checkChainOptions({ rpc, maxAnchorDelay = 0 }: ChainOptions, pol
   for (const url of rpc) new Rpc(url);
 }
 
-/** Gives each contract's anchors, oldest first. */
+export interface AnchorList {
+  pinned: PinnedContract;
+  /** Oldest first. */
+  anchors: Anchor[];
+  /** How many different servers gave them. */
+  sources: number;
+}
+
+interface Block {
+  number: number;
+  hash: string;
+  time: Time;
+}
+
+/** Gives the anchors of each contract that serves this log. */
 export async function readAnchors(
   policy: Policy,
   origin: string,
   { rpc, finality = "finalized" }: ChainOptions,
   signal?: AbortSignal,
-): Promise<Anchor[][]> {
+): Promise<AnchorList[]> {
   const endpoints = rpc.map((url) => new Rpc(url, signal));
-  const views: Anchor[][][] = [];
-  try {
-    for (const endpoint of endpoints) {
-      views.push(await Promise.all(policy.contracts.map((pinned) => readContract(endpoint, pinned, origin, finality))));
-    }
-  } catch (error) {
+  const lists = await readLists(endpoints, policy, origin, finality).catch((error: unknown) => {
     throw error instanceof Failure ? new Failure("chain_unavailable", error.message) : error;
-  }
-  const [first] = views;
-  if (first && views.every((view) => JSON.stringify(view) === JSON.stringify(first))) return first;
-  return fail("chain_unavailable", `${endpoints.map(({ name }) => name).join(" and ")} disagree about the anchors`);
+  });
+  return lists.length > 0 ? lists : fail("usage", "the policy has no #anchor line for this log");
 }
 
-async function readContract(rpc: Rpc, pinned: PinnedContract, origin: string, finality: Finality): Promise<Anchor[]> {
+async function readLists(endpoints: Rpc[], policy: Policy, origin: string, finality: Finality): Promise<AnchorList[]> {
+  const chains = new Map<Rpc, number>();
+  for (const rpc of endpoints) {
+    const chainId = Number.parseInt(await rpc.hex("eth_chainId", []), 16);
+    if (policy.contracts.every((pinned) => pinned.chainId !== chainId)) {
+      fail("chain_unavailable", `${rpc.name} serves chain ${chainId}, not chain ${policy.contracts[0]?.chainId}`);
+    }
+    chains.set(rpc, chainId);
+  }
+  const lists: AnchorList[] = [];
+  for (const pinned of policy.contracts) {
+    const serving = endpoints.filter((rpc) => chains.get(rpc) === pinned.chainId);
+    if (serving.length === 0) fail("chain_unavailable", `no RPC endpoint serves the chain of contract ${pinned.name}`);
+    const views = await Promise.all(serving.map((rpc) => readContract(rpc, pinned, policy, origin, finality)));
+    const [[anchors], names] = [views, new Set(serving.map(({ name }) => name))];
+    if (views.some((view) => JSON.stringify(view) !== JSON.stringify(anchors))) {
+      fail("chain_unavailable", `${[...names].join(" and ")} disagree about the anchors of ${pinned.name}`);
+    }
+    if (anchors) lists.push({ pinned, anchors, sources: names.size });
+  }
+  return lists;
+}
+
+async function readBlock(rpc: Rpc, which: Finality | number): Promise<Block> {
+  const header = await rpc.call("eth_getBlockByNumber", [typeof which === "number" ? quantity(which) : which, false]);
+  const field = (name: string, form: RegExp): string => {
+    const value = isObject(header) && header[name];
+    return typeof value === "string" && form.test(value) ? value : rpc.nonsense("a block's lookup");
+  };
+  const count = (name: string): number => Number(field(name, /^0x[0-9a-f]{1,13}$/i));
+  return { number: count("number"), hash: field("hash", /^0x/), time: timeAt(1000 * count("timestamp")) };
+}
+
+function quantity(number: number): string {
+  return `0x${number.toString(16)}`;
+}
+
+/**
+ * Gives nothing for the contract of another log in the policy. It reads the newest state, since nodes prune that of
+ * a settled block. The list only grows, so its start is what the settled block held, if that is still in the chain.
+ */
+async function readContract(
+  rpc: Rpc,
+  pinned: PinnedContract,
+  policy: Policy,
+  origin: string,
+  finality: Finality,
+): Promise<Anchor[] | undefined> {
   const unusable = (cause: string): never => fail("chain_unavailable", `${rpc.name}: ${cause}`);
-  const chainId = Number.parseInt(await rpc.hex("eth_chainId", []), 16);
-  if (chainId !== pinned.chainId) unusable(`it serves chain ${chainId}, not chain ${pinned.chainId}`);
-  const header = await rpc.call("eth_getBlockByNumber", [finality, false]);
-  const block =
-    isObject(header) && typeof header.number === "string" ? header.number : rpc.nonsense("a block's lookup");
+  const settled = await readBlock(rpc, finality);
+  const latest = finality === "latest" ? settled : await readBlock(rpc, "latest");
+  const block = quantity(latest.number);
 
   const code = await rpc.hex("eth_getCode", [pinned.address, block]);
-  if (code === "") unusable(`there is no contract at ${pinned.address} in the ${finality} block`);
+  if (code === "") unusable(`there is no contract at ${pinned.address} in block ${latest.number}`);
   if (code.length % 2 === 1 || hash(fromHex(code)) !== RUNTIME_HASH) {
     unusable(`the code at ${pinned.address} is not the Moorlog anchor contract`);
   }
@@ -84,7 +136,11 @@ async function readContract(rpc: Rpc, pinned: PinnedContract, origin: string, fi
     const result = await rpc.hex("eth_call", [{ to: pinned.address, data }, block]);
     return result.length === 64 * wordCount ? new Words(result) : rpc.nonsense(signature);
   };
-  if ((await view("originHash()", 1)).bytes() !== hash(utf8(origin))) unusable(`${pinned.name} serves another log`);
+  const served = (await view("originHash()", 1)).bytes();
+  if (served !== hash(utf8(origin))) {
+    const isListed = policy.logs.some(({ name }) => hash(utf8(name)) === served);
+    return isListed ? undefined : unusable(`${pinned.name} serves another log`);
+  }
   const count = Math.min((await view("count()", 1)).number(), pinned.first ?? Number.POSITIVE_INFINITY);
   if (count > MAX_ANCHORS) unusable(`it reports more than ${MAX_ANCHORS} anchors`);
 
@@ -99,7 +155,10 @@ async function readContract(rpc: Rpc, pinned: PinnedContract, origin: string, fi
       anchors.push(anchor);
     }
   }
-  return anchors;
+  if (latest.number < settled.number || (await readBlock(rpc, settled.number)).hash !== settled.hash) {
+    unusable("its chain changed while it was read; try again");
+  }
+  return anchors.filter(({ blockNumber, blockTime }) => blockNumber <= settled.number && blockTime <= settled.time);
 }
 
 function decodeAnchor(words: Words, contract: string): Anchor {

@@ -2,53 +2,59 @@
 
 import type { Hex } from "../encoding/bytes.js";
 import { type Time, timeAt } from "../encoding/time.js";
-import { Failure, fail, type Place } from "../failure.js";
+import { exitStatus, Failure, fail, type Place } from "../failure.js";
 import type { LogEvent } from "../record/event.js";
 import type { Statement } from "../record/statement.js";
 import { firstWhere } from "../search.js";
+import type { Checkpoint } from "../tlog/checkpoint.js";
 import type { InclusionChecker } from "../tlog/inclusion.js";
-import { isConsistent, type TreeHead } from "../tlog/merkle.js";
-import type { Anchor } from "./contract.js";
+import type { TreeHead } from "../tlog/merkle.js";
+import type { Policy } from "../tlog/policy.js";
+import type { TileSource } from "../tlog/tiles.js";
+import { areJoined } from "../tlog/untrusted-log.js";
+import type { Anchor, AnchorList } from "./contract.js";
 
 const DEFAULT_MAX_DELAY_SECONDS = 48 * 3600;
 
-export interface ProofSource {
-  consistency(from: number, to: number): Promise<Hex[]>;
+interface Options {
+  policy: Policy;
+  /** Supplies the proofs that the evidence lacks. */
+  log?: TileSource;
+  maxAnchorDelay?: number;
 }
 
-/** An entry that needs an anchor. A digest has no time. */
+/** An entry that needs an anchor. */
 export interface Claim extends Place {
   index: number;
-  recordedAt?: Time;
-}
-
-export interface Anchoring {
-  /** The anchor that covers the last entry asked about. */
-  anchor: Anchor;
-
-  /** How many anchors are past the checkpoint, and were not compared with it. */
-  uncompared: number;
+  /** When it is said to have been in the log. A digest has no time. */
+  recordedBy?: Time;
 }
 
 export function describeAnchor({ blockNumber, blockTime, contract, size }: Anchor): string {
   return `the anchor of ${size} entries in block ${blockNumber} at ${blockTime}, in contract ${contract}`;
 }
 
+/** The contract has checked that each anchor extends the one before, so matching one matches all before it. */
 export class ChainCheck {
-  private readonly contracts: ContractAnchors[];
   private readonly anchoredSizes: Set<number>;
   private readonly roots = new Map<number, Hex>();
-  /** Of the claims that the same anchors cover, only the first, which waited longest. */
-  private readonly claims = new Map<string, Claim>();
+  /** The anchor over the last entry that needed one. */
+  private covering?: Anchor;
+  /** The first reason why the chain does not confirm something. Contradictions outrank it. */
+  private unfinished?: Failure;
 
   constructor(
-    anchors: Anchor[][],
-    private readonly tree: TreeHead,
-    private readonly maxDelay = DEFAULT_MAX_DELAY_SECONDS,
+    readonly lists: AnchorList[],
+    private readonly tree: Checkpoint,
+    private readonly options: Options,
   ) {
-    this.contracts = anchors.map((list) => new ContractAnchors(list));
-    this.anchoredSizes = new Set(anchors.flat().map(({ size }) => size));
+    this.anchoredSizes = new Set(lists.flatMap(({ anchors }) => anchors.map(({ size }) => size)));
     this.learnRoot(tree);
+  }
+
+  /** How many anchors are past the checkpoint, and are not compared with it. */
+  get uncompared(): number {
+    return this.lists.flatMap(({ anchors }) => anchors).filter((anchor) => !this.isCheckable(anchor)).length;
   }
 
   /** Takes a root that the checkpoint is proven to extend. */
@@ -65,9 +71,8 @@ export class ChainCheck {
 
   checkTime({ index, recordedAt }: LogEvent): void {
     const seconds = Date.parse(recordedAt) / 1000;
-    for (const { anchors } of this.contracts) {
-      const place = firstWhere(anchors, ({ size }) => size > index);
-      const [before, covering] = [anchors[place - 1], anchors[place]];
+    for (const { anchors } of this.lists) {
+      const [before, covering] = aroundSize(anchors, index);
       if (before && seconds < before.through) {
         fail("backdated", `it claims ${recordedAt}, but was not in the log at ${timeAt(before.through * 1000)}`);
       }
@@ -77,110 +82,93 @@ export class ChainCheck {
     }
   }
 
-  checkStatement({ issuedAt, size }: Statement): void {
-    const seconds = Date.parse(issuedAt) / 1000;
-    for (const anchor of this.contracts.flatMap(({ anchors }) => anchors)) {
-      if (seconds < anchor.through ? size > anchor.size : size < anchor.size) {
-        fail("backdated", `a checkpoint of ${size} entries at ${issuedAt} contradicts ${describeAnchor(anchor)}`);
-      }
-    }
-  }
-
   /** Call by rising index. */
-  require(claim: Claim): void {
-    const covering = this.contracts.map((contract) => contract.placeCovering(claim.index)).join();
-    if (!this.claims.has(covering)) this.claims.set(covering, claim);
+  require({ recordedBy, ...place }: Claim): void {
+    const covering = this.lists.flatMap(({ anchors }) => aroundSize(anchors, place.index)[1] ?? []);
+    const anchor = this.earliest(covering);
+    this.covering = anchor ?? this.covering;
+    const entry = place.seq === undefined ? `entry ${place.index}` : `event ${place.seq}`;
+    if (!anchor) {
+      const unjoined = `no proof joins ${entry} to its anchor; export it again, or give the log's URL`;
+      this.unfinished ??= new Failure(
+        "not_anchored",
+        covering.length > 0 ? unjoined : `no anchor covers ${entry} yet`,
+        place,
+      );
+    } else if (recordedBy && this.isLate(Date.parse(recordedBy), anchor)) {
+      const message = `${entry} is said to have existed by ${recordedBy}, but was anchored only at ${anchor.blockTime}`;
+      this.unfinished ??= new Failure("anchor_late", message, place);
+    }
   }
 
-  async finish(log: ProofSource | undefined): Promise<Anchoring> {
-    for (const contract of this.contracts) contract.match(this.roots);
-    // Every contract is tried before giving up, since a contradiction outranks a check that was not finished.
-    let unfinished: Failure | undefined;
-    for (const contract of this.contracts) {
-      try {
-        if (log) await this.matchThrough(log, contract);
-      } catch (error) {
-        if (!(error instanceof Failure) || error.code === "anchor_mismatch") throw error;
-        unfinished ??= error;
+  /** Until the next anchor was posted, the operator could still drop what it had logged by this time. */
+  requireSealed(time: Time): void {
+    const after = ({ through }: Anchor): boolean => 1000 * through > Date.parse(time);
+    const anchor = this.earliest(this.lists.flatMap(({ anchors }) => anchors[firstWhere(anchors, after)] ?? []));
+    if (!anchor || !this.isLate(Date.parse(time), anchor)) return;
+    this.unfinished ??= new Failure("anchor_late", `the log as of ${time} was anchored only at ${anchor.blockTime}`);
+  }
+
+  /** Gives the anchor by which all that needed one existed. */
+  async finish(statement: Statement | undefined): Promise<Anchor> {
+    const failures: Failure[] = [];
+    for (const { anchors } of this.lists) {
+      const [earlier, later] = aroundSize(anchors, this.tree.size);
+      const compared = [...anchors.filter(({ size }) => this.roots.has(size)), earlier, this.options.log && later];
+      const checks = compared.flatMap((anchor) => (anchor ? [() => this.checkRoot(anchor)] : []));
+      for (const check of [...checks, () => statement && checkStatement(anchors, statement)]) {
+        try {
+          await check();
+        } catch (error) {
+          if (!(error instanceof Failure) || exitStatus(error.code) === 1) throw error;
+          failures.push(error);
+        }
       }
     }
-    if (unfinished) throw unfinished;
-
-    const unmatched = this.reached().find((anchor) => !this.isMatched(anchor));
-    if (unmatched) fail("not_anchored", `nothing proves that the evidence extends ${describeAnchor(unmatched)}`);
-    const covering = [...this.claims.values()].map((claim) => this.confirm(claim));
-
-    return {
-      anchor: covering.at(-1) ?? fail("not_anchored", "there is no entry to find an anchor for"),
-
-      uncompared: this.contracts.reduce((sum, { anchors, matched }) => sum + anchors.length - matched, 0),
-    };
+    const failure = failures.find(({ code }) => exitStatus(code) === 2) ?? failures[0] ?? this.unfinished;
+    if (failure) throw failure;
+    return this.covering ?? fail("not_anchored", "there is no entry to find an anchor for");
   }
 
   /** The latest time for which the checkpoint holds every event, provided that `finish` passes. */
   completeAsOf(): Time | undefined {
-    const cuts = this.reached().map(({ through }) => through);
+    const dates = (anchor: Anchor): boolean =>
+      anchor.size <= this.tree.size && !this.isLate(1000 * anchor.through, anchor);
+    const cuts = this.lists.flatMap(({ anchors }) => anchors.findLast(dates)?.through ?? []);
     return cuts.length > 0 ? timeAt(1000 * Math.max(...cuts) - 1) : undefined;
   }
 
-  /** Each contract's last anchor that is no larger than the checkpoint. */
-  private reached(): Anchor[] {
-    return this.contracts.flatMap((contract) => contract.lastWithin(this.tree.size) ?? []);
+  private isCheckable({ size }: Anchor): boolean {
+    return this.options.log !== undefined || size <= this.tree.size;
   }
 
-  private isMatched(anchor: Anchor): boolean {
-    return this.contracts.some(({ anchors, matched }) => anchors.slice(0, matched).includes(anchor));
+  private earliest(anchors: Anchor[]): Anchor | undefined {
+    const checkable = anchors.filter((anchor) => this.isCheckable(anchor));
+    return checkable.sort((a, b) => Date.parse(a.blockTime) - Date.parse(b.blockTime))[0];
   }
 
-  private async matchThrough(log: ProofSource, contract: ContractAnchors): Promise<void> {
-    const { anchors } = contract;
-    const needed = [...this.claims.values()].map(({ index }) => contract.placeCovering(index));
-    const lastWithin = contract.placeCovering(this.tree.size) - 1;
-    const place = needed.reduce((last, next) => (next < anchors.length ? Math.max(last, next) : last), lastWithin);
-    const anchor = anchors[place];
-    if (!anchor || place < contract.matched) return;
-    const [older, newer] = anchor.size < this.tree.size ? [anchor, this.tree] : [this.tree, anchor];
-    if (!isConsistent(older, newer, await log.consistency(older.size, newer.size))) {
-      fail("anchor_mismatch", `the log's proof does not join this history to ${describeAnchor(anchor)}`);
-    }
-    contract.matched = place + 1;
+  private isLate(milliseconds: number, { blockTime }: Anchor): boolean {
+    return Date.parse(blockTime) - milliseconds > 1000 * (this.options.maxAnchorDelay ?? DEFAULT_MAX_DELAY_SECONDS);
   }
 
-  private confirm({ recordedAt, ...place }: Claim): Anchor {
-    const entry = place.seq === undefined ? `entry ${place.index}` : `event ${place.seq}`;
-    const covering = this.contracts.flatMap((contract) => contract.anchors[contract.placeCovering(place.index)] ?? []);
-    if (covering.length === 0) fail("not_anchored", `no anchor covers ${entry} yet`, place);
-    const [anchor] = covering.filter((one) => this.isMatched(one)).sort((a, b) => (a.blockTime < b.blockTime ? -1 : 1));
-    if (!anchor) {
-      fail("not_anchored", `no proof joins ${entry} to its anchor; export it again, or give the log's URL`, place);
-    }
-    if (recordedAt && Date.parse(anchor.blockTime) - Date.parse(recordedAt) > this.maxDelay * 1000) {
-      fail("anchor_late", `${entry} claims ${recordedAt}, but was anchored only at ${anchor.blockTime}`, place);
-    }
-    return anchor;
+  private async checkRoot(anchor: Anchor): Promise<void> {
+    const [{ log, policy }, { tree }, known] = [this.options, this, this.roots.get(anchor.size)];
+    const trees: [TreeHead, TreeHead] = anchor.size < tree.size ? [anchor, tree] : [tree, anchor];
+    const unproven = (): never =>
+      fail("not_anchored", `nothing proves that the evidence extends ${describeAnchor(anchor)}`);
+    const matches = known ? known === anchor.root : await areJoined(log ?? unproven(), trees, tree.origin, policy);
+    if (!matches) fail("anchor_mismatch", `this history is not the one in ${describeAnchor(anchor)}`);
   }
 }
 
-/** The contract has checked that each anchor extends the one before, so matching one matches all before it. */
-class ContractAnchors {
-  matched = 0;
+/** The last anchor of at most this size, and the first of more. */
+function aroundSize(anchors: Anchor[], size: number): [Anchor | undefined, Anchor | undefined] {
+  const place = firstWhere(anchors, (anchor) => anchor.size > size);
+  return [anchors[place - 1], anchors[place]];
+}
 
-  constructor(readonly anchors: Anchor[]) {}
-
-  placeCovering(index: number): number {
-    return firstWhere(this.anchors, ({ size }) => size > index);
-  }
-
-  lastWithin(size: number): Anchor | undefined {
-    return this.anchors[this.placeCovering(size) - 1];
-  }
-
-  match(roots: ReadonlyMap<number, Hex>): void {
-    for (const [place, anchor] of this.anchors.entries()) {
-      const root = roots.get(anchor.size);
-      if (root === undefined) continue;
-      if (root !== anchor.root) fail("anchor_mismatch", `this history is not the one in ${describeAnchor(anchor)}`);
-      this.matched = place + 1;
-    }
-  }
+function checkStatement(anchors: Anchor[], { issuedAt, size }: Statement): void {
+  const seconds = Date.parse(issuedAt) / 1000;
+  const other = anchors.find((anchor) => (seconds < anchor.through ? size > anchor.size : size < anchor.size));
+  if (other) fail("backdated", `a checkpoint of ${size} entries at ${issuedAt} contradicts ${describeAnchor(other)}`);
 }

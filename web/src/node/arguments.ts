@@ -15,6 +15,7 @@ export const HELP = `Check a Moorlog package, the saved reply to a write, a .tlo
 Usage: moorlog-ts verify PATH --policy FILE [OPTIONS]
 
   --policy FILE            The log's policy, from a source that you trust
+  --origin NAME            Fail unless the evidence is of this one of the policy's logs
   --stream NAME            Fail unless the evidence is of this stream
   --digest HEX             The digest that a proof is for
   --file PATH              The file whose SHA-256 a proof is for. PATH.tlog-proof finds PATH itself
@@ -35,6 +36,7 @@ Exit status: 0 passed, 1 the evidence is wrong, 2 wrong usage or unreadable inpu
 
 const FLAGS = {
   policy: { type: "string" },
+  origin: { type: "string" },
   stream: { type: "string" },
   digest: { type: "string" },
   file: { type: "string" },
@@ -65,9 +67,10 @@ export async function readArguments(
     fail("usage", "expected: moorlog-ts verify PATH --policy FILE; --help lists the options");
   }
   if (flags.digest !== undefined && flags.file !== undefined) fail("usage", "give --digest or --file, not both");
-  const { stream, complete, from, to } = flags;
+  const { origin, stream, complete, from, to } = flags;
   const file = flags.file ?? (flags.digest === undefined ? fileBeside(path) : undefined);
   const options: VerifyOptions = {
+    origin,
     stream,
     complete,
     from,

@@ -15,7 +15,10 @@ import { IS_SERVED, type Session, useSession } from "./session.js";
 import { useTask, type Work } from "./use-task.js";
 
 interface Question extends Checks {
+  origin: string;
   stream: string;
+  from: string;
+  to: string;
   at: string;
   digest: string;
 }
@@ -25,7 +28,10 @@ async function judge(dropped: Dropped, question: Question, session: Session, wor
   try {
     return await verify(await dropped.open(), {
       ...optionsFor(question, session),
+      origin: question.origin || undefined,
       stream: question.stream || undefined,
+      from: question.from || undefined,
+      to: question.to || undefined,
       at: question.at || undefined,
       digest: question.digest || undefined,
       signal: work.signal,
@@ -40,7 +46,16 @@ async function judge(dropped: Dropped, question: Question, session: Session, wor
 
 export function VerifyFile({ dropped, onPick }: { dropped?: Dropped; onPick(dropped: Dropped): void }): JSX.Element {
   const session = useSession();
-  const [question, setQuestion] = useState<Question>({ complete: false, chain: false, stream: "", at: "", digest: "" });
+  const [question, setQuestion] = useState<Question>({
+    complete: false,
+    chain: false,
+    origin: "",
+    stream: "",
+    from: "",
+    to: "",
+    at: "",
+    digest: "",
+  });
   const task = useTask<Verdict>();
   // Before painting, so that the last file's verdict never shows under this one's name.
   useLayoutEffect(() => dropped && task.start((work) => judge(dropped, question, session, work)), [dropped, question]);
@@ -77,8 +92,13 @@ export function VerifyFile({ dropped, onPick }: { dropped?: Dropped; onPick(drop
       <Card title="Further checks">
         <div class="row">
           <Field label="It must be of this stream" value={question.stream} onChange={(stream) => ask({ stream })} />
-          <Field label="Show the state at the end of" type="date" value={question.at} onChange={(at) => ask({ at })} />
+          <Field label="It must be of this log" value={question.origin} onChange={(origin) => ask({ origin })} />
           <Field label="SHA-256, for a tlog-proof" value={question.digest} onChange={(digest) => ask({ digest })} />
+        </div>
+        <div class="row">
+          <Field label="From" type="date" value={question.from} onChange={(from) => ask({ from })} />
+          <Field label="To" type="date" value={question.to} onChange={(to) => ask({ to })} />
+          <Field label="Show the state at the end of" type="date" value={question.at} onChange={(at) => ask({ at })} />
         </div>
         <CheckChoices checks={question} completeHint="needs a package with the log's entries" onChange={ask} />
       </Card>

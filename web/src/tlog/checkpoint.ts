@@ -26,10 +26,13 @@ export interface Checkpoint extends TreeHead {
 }
 
 export function logKeysOf(policy: Policy, origin: string): NoteKey[] {
-  return policy.logs.filter((key) => key.name === origin);
+  return policy.logs.filter((key) => key.name === origin && origin === (policy.origin ?? origin));
 }
 
 export function checkLogSignature(note: Note, policy: Policy): void {
+  if (policy.origin !== undefined && policy.origin !== note.origin) {
+    fail("wrong_log", `it is of the log ${quoted(note.origin)}, not ${quoted(policy.origin)}`);
+  }
   const keys = logKeysOf(policy, note.origin);
   if (keys.length === 0) fail("wrong_log", `it is of the log ${quoted(note.origin)}, which the policy does not list`);
   if (keys.flatMap((key) => signingTimes(note, key, "checkpoint_signature")).length === 0) {

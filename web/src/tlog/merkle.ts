@@ -48,15 +48,20 @@ export function partingHeight(a: number, b: number): number {
   return (BigInt(a) ^ BigInt(b)).toString(2).length - 1;
 }
 
+/** A consistency proof is the audit path of the older tree's last complete subtree, after that subtree's own hash. */
+export function consistencyPath(older: number, newer: number): { subtree: Span; siblings: Sibling[] } {
+  let width = 1;
+  while (older % (2 * width) === 0) width *= 2;
+  const siblings = siblingsOf(older - 1, newer).filter(({ height }) => 2 ** height >= width);
+  return { subtree: { start: older - width, end: older }, siblings };
+}
+
 export function isConsistent(older: TreeHead, newer: TreeHead, proof: readonly Hex[]): boolean {
   if (older.size === 0 || older.size > newer.size) return false;
   if (older.size === newer.size) return proof.length === 0 && older.root === newer.root;
 
-  // The proof is the audit path of the older tree's last complete subtree, after that subtree's own hash.
-  let width = 1;
-  while (older.size % (2 * width) === 0) width *= 2;
-  const siblings = siblingsOf(older.size - 1, newer.size).filter(({ height }) => 2 ** height >= width);
-  const [start, ...path] = width === older.size ? [older.root, ...proof] : proof;
+  const { subtree, siblings } = consistencyPath(older.size, newer.size);
+  const [start, ...path] = subtree.start === 0 ? [older.root, ...proof] : proof;
   if (start === undefined || path.length !== siblings.length) return false;
   let [olderRoot, newerRoot] = [start, start];
   for (const [at, sibling] of path.entries()) {

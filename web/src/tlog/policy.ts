@@ -33,6 +33,8 @@ export interface Policy {
   /** Absent under `quorum none`. */
   quorum?: Witness | Group;
   contracts: PinnedContract[];
+  /** If set, only this one of the logs is accepted. */
+  origin?: string;
 }
 
 export function parsePolicy(text: string): Policy {

@@ -4,8 +4,7 @@ import { concat, type Hex, toHex } from "../encoding/bytes.js";
 import type { Chunks } from "../encoding/chunks.js";
 import { decodeExact } from "../encoding/text.js";
 import { fail } from "../failure.js";
-import { nodeHash, type Span } from "./merkle.js";
-
+import { consistencyPath, isConsistent, nodeHash, type Span, type TreeHead } from "./merkle.js";
 import { parseNote } from "./note.js";
 
 const TILE_HEIGHT = 8;
@@ -64,6 +63,17 @@ export class TiledTree {
     const split = start + 2 ** height;
     const left = await this.node(height, start / 2 ** height);
     return split === end ? left : nodeHash(left, await this.hashOf({ start: split, end }));
+  }
+
+  /** The root that `larger` had at this size, from 1. Gives nothing if these hashes do not lead to its root. */
+  async prefixOf(larger: TreeHead, size: number): Promise<Hex | undefined> {
+    const root = await this.hashOf({ start: 0, end: size });
+    const proof: Hex[] = [];
+    if (size < larger.size) {
+      const { subtree, siblings } = consistencyPath(size, larger.size);
+      for (const span of subtree.start === 0 ? siblings : [subtree, ...siblings]) proof.push(await this.hashOf(span));
+    }
+    return isConsistent({ size, root }, larger, proof) ? root : undefined;
   }
 
   private async node(height: number, place: number): Promise<Hex> {

@@ -20,23 +20,23 @@ export async function scanEntries(
   history: History,
   { checkpoint, manifests, options }: Examination,
 ): Promise<void> {
-  const { head } = history;
+  const { first, head } = history;
   const manifestSlots = new Set(manifests.map(({ event }) => slotOf(KEYS_STREAM, event.seq)));
   const nextManifest = slotOf(KEYS_STREAM, manifests.length);
-  const nextEvent = history.reachesPast(history.horizon) ? undefined : slotOf(head.stream, head.seq + 1);
+  const nextEvent = history.isEndShown ? undefined : slotOf(head.stream, head.seq + 1);
   const [tree, seen] = [new TreeBuilder(), new Map<Hex, number>()];
-  // An erasure counts only if the stream leads on to it.
-  const lastSeq = history.lastErasure?.seq ?? head.seq;
-  let awaitedSeq = head.seq + 1;
-  let awaited = slotOf(head.stream, awaitedSeq);
+  // A first event counts only if the stream leads up to it, and an erasure only if the stream leads on to it.
+  const lead = new Run(head.stream, 0, first.seq);
+  const bridge = new Run(head.stream, head.seq + 1, (history.lastErasure ?? head).seq + 1);
   let reused: Failure | undefined;
   let omitted: Failure | undefined;
 
   const inspect = (slot: Hex, index: number): void => {
-    if (slot === awaited && awaitedSeq <= lastSeq) awaited = slotOf(head.stream, ++awaitedSeq);
+    const leadsUp = index < first.index && lead.takes(slot);
+    bridge.takes(slot);
     if (seen.has(slot)) {
       reused ??= new Failure("fork", `entries ${seen.get(slot)} and ${index} are two versions of one event`, { index });
-    } else if (history.slots?.has(slot) || manifestSlots.has(slot)) {
+    } else if (leadsUp || history.slots?.has(slot) || manifestSlots.has(slot)) {
       seen.set(slot, index);
     }
     if (slot !== nextEvent && slot !== nextManifest) return;
@@ -59,8 +59,32 @@ export async function scanEntries(
   }
   const found = reused ?? omitted;
   if (found) throw found;
-  if (awaitedSeq <= lastSeq)
-    fail("sequence", `the log lacks event ${awaitedSeq}, so the erasure is not of this history`);
+  if (!lead.isDone)
+    fail("sequence", `the log lacks event ${lead.seq} before event ${first.seq}, so that is not of this history`);
+  if (!bridge.isDone) fail("sequence", `the log lacks event ${bridge.seq}, so the erasure is not of this history`);
+}
+
+/** Some of a stream's slots, which must occur in order. */
+class Run {
+  private awaited: Hex;
+
+  constructor(
+    private readonly stream: string,
+    public seq: number,
+    private readonly end: number,
+  ) {
+    this.awaited = slotOf(stream, seq);
+  }
+
+  get isDone(): boolean {
+    return this.seq >= this.end;
+  }
+
+  takes(slot: Hex): boolean {
+    if (this.isDone || slot !== this.awaited) return false;
+    this.awaited = slotOf(this.stream, ++this.seq);
+    return true;
+  }
 }
 
 /** All that is asked of `entries.bin` when completeness is not. */

@@ -1,7 +1,7 @@
 /** What every kind of evidence shares: a trusted checkpoint, the checks on one entry, the chain, and the findings. */
 
-import { readAnchors } from "../chain/contract.js";
-import { type Anchoring, ChainCheck, describeAnchor } from "../chain/crosscheck.js";
+import { type Anchor, readAnchors } from "../chain/contract.js";
+import { ChainCheck, describeAnchor } from "../chain/crosscheck.js";
 import { concat, fromHex, type Hex, utf8 } from "../encoding/bytes.js";
 import { counted, quoted } from "../encoding/text.js";
 import { exitStatus, Failure, fail } from "../failure.js";
@@ -20,7 +20,7 @@ export class Examination {
   /** The key manifests proven so far, by rising index. */
   readonly manifests: Manifest[] = [];
   chain?: ChainCheck;
-  anchoring?: Anchoring;
+  private anchor?: Anchor;
   private readonly proven: Finding[] = [];
   private readonly notChecked: Finding[] = [];
   private unfinished?: Failure;
@@ -33,11 +33,11 @@ export class Examination {
 
   static async begin(options: VerifyOptions, checkpoint: Checkpoint, statement?: Statement): Promise<Examination> {
     const examination = new Examination(options, checkpoint, statement);
-    const { chain, policy, signal } = options;
+    const { chain, policy, log, signal } = options;
     if (chain) {
       await examination.attempt(async () => {
         const anchors = await readAnchors(policy, checkpoint.origin, chain, signal);
-        examination.chain = new ChainCheck(anchors, checkpoint, chain.maxAnchorDelay);
+        examination.chain = new ChainCheck(anchors, checkpoint, { policy, log, maxAnchorDelay: chain.maxAnchorDelay });
       });
     }
     return examination;
@@ -100,11 +100,8 @@ export class Examination {
   }
 
   async checkAnchors(): Promise<void> {
-    const { log } = this.options;
-    const consistency = log?.consistency?.bind(log);
-    if (this.statement) this.chain?.checkStatement(this.statement);
     await this.attempt(async () => {
-      this.anchoring = await this.chain?.finish(consistency && { consistency });
+      this.anchor = await this.chain?.finish(this.statement);
     });
   }
 
@@ -113,7 +110,6 @@ export class Examination {
     if (this.unfinished) throw this.unfinished;
     this.describeCheckpoint();
     this.describeChain();
-    this.leavesOpen("truth", "That what was recorded is true. Only witnesses and anchors vouch for a time.");
     const { origin, size, root, cosignatures, witnessedBy } = this.checkpoint;
     return {
       ok: true,
@@ -121,8 +117,8 @@ export class Examination {
       checkpoint: { size, root },
       witnesses: cosignatures,
       witnessedBy,
-      anchor: this.anchoring?.anchor,
-      complete: this.proven.some(({ check }) => check === "completeness"),
+      anchor: this.anchor,
+      complete: false,
       proven: this.proven,
       notChecked: this.notChecked,
     };
@@ -134,6 +130,10 @@ export class Examination {
       "checkpoint",
       `The log ${origin} signed the checkpoint of ${counted(size, "entry", "entries")}, root ${root}.`,
     );
+    const { policy } = this.options;
+    if (policy.origin === undefined && policy.logs.some(({ name }) => name !== origin)) {
+      this.leavesOpen("origin", `That ${origin} is the log that you mean: the policy lists others too.`);
+    }
     const names = [...new Set(cosignatures.map(({ name }) => name))].sort().join(", ");
     if (witnessedBy) this.proves("quorum", `Enough witnesses (${names}) had seen it by ${witnessedBy}.`);
     else this.leavesOpen("quorum", "That others are shown the same history: the policy requires no witness.");
@@ -142,23 +142,26 @@ export class Examination {
   }
 
   private describeChain(): void {
-    const { chain, policy } = this.options;
+    const { chain } = this.options;
     if (!chain) {
       this.leavesOpen("chain", "The anchors on the chain, which stop a rewrite by someone who holds every key.");
       return;
     }
-    const { anchor, uncompared } = this.anchoring ?? fail("not_anchored", "the anchors were not checked");
+    const { anchor } = this;
+    if (!anchor || !this.chain) fail("not_anchored", "the anchors were not checked");
+    const { lists, uncompared } = this.chain;
     this.proves("chain", `It is covered by ${describeAnchor(anchor)}, and no recorded time contradicts an anchor.`);
     if (uncompared > 0) {
       this.leavesOpen("later_anchors", `That ${counted(uncompared, "later anchor")} extended this very checkpoint.`);
     }
-    if (policy.contracts.some(({ first }) => first !== undefined)) {
+    if (lists.some(({ pinned }) => pinned.first !== undefined)) {
       this.leavesOpen("disowned_anchors", "The anchors that the policy sets aside with first=.");
     }
     if ((chain.finality ?? "finalized") !== "finalized") {
       this.leavesOpen("finality", `That the anchor is final: it was read at the ${chain.finality} block.`);
     }
-    if (new Set(chain.rpc).size === 1) this.leavesOpen("rpc", "That the one RPC endpoint told the truth.");
+    if (lists.some(({ sources }) => sources === 1))
+      this.leavesOpen("rpc", "That a chain's one RPC endpoint told the truth.");
   }
 
   /** What any pass over events says about payloads and signatures. */
@@ -166,13 +169,17 @@ export class Examination {
     if (payloads > 0) this.proves("payloads", `No payload was changed (${payloads.toLocaleString("en-US")} checked).`);
     this.proves("signatures", "Each event gives its hash, and was signed by a key that was valid at the time.");
     this.proves("inclusion", "Each event is in the checkpoint's tree.");
-    if (erased > 0) this.leavesOpen("erased", `The content of ${counted(erased, "payload")} that the log erased.`);
+    if (erased > 0) this.proves("erased", `The stream records the erasure of ${counted(erased, "missing payload")}.`);
     if (withheld > 0) {
       this.leavesOpen("withheld", `${counted(withheld, "payload")} missing with no record of an erasure.`);
     }
-    if (stream.startsWith("_custody")) {
-      this.leavesOpen("custody", "The custody rules were not replayed; the Rust program does that.");
+    if (stream.startsWith("_") && stream.includes(":")) {
+      this.leavesOpen(
+        "application",
+        "The rules of this stream's application, such as custody, were not replayed; the Rust program does that.",
+      );
     }
+    this.leavesOpen("truth", "That what was recorded is true. Only witnesses and anchors vouch for a time.");
   }
 
   leavesCompletenessOpen(): void {

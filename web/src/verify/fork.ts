@@ -74,7 +74,8 @@ function open(side: Signed, policy: Policy): View {
 }
 
 function contradiction({ kind, prefix, entries }: ForkProof, a: View, b: View | undefined): string | false {
-  if (kind === "slot_reused") return !b && !prefix && entries !== undefined && reusedSlot(a, entries);
+  // Only a statement shows that the log is a Moorlog, whose entries have slots.
+  if (kind === "slot_reused") return !!a.body && !b && !prefix && entries !== undefined && reusedSlot(a, entries);
   if (!b || entries) return false;
   if (kind === "not_prefix") {
     if (!prefix || a.size >= b.size || prefix.root === a.root) return false;

@@ -7,5 +7,6 @@ export function headline(passed: EventsPassed | DigestPassed): string {
   const { from, to } = passed.range ?? {};
   const events = passed.kind === "event" ? `event ${passed.head.seq}` : counted(passed.events, "event");
   const range = `${from ? ` from ${from}` : ""}${to ? ` up to ${to}` : ""}`;
-  return `${events} of stream ${passed.stream}${range} in the log ${passed.log}`;
+  const chooser = passed.rangeChosenBy === "package" ? " (a range that the package chose)" : "";
+  return `${events} of stream ${passed.stream}${range}${chooser} in the log ${passed.log}`;
 }

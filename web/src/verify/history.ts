@@ -6,6 +6,7 @@ import { fail } from "../failure.js";
 import { Erasures } from "../record/erasure.js";
 import { type LogEvent, slotOf } from "../record/event.js";
 import { StateReplay } from "../record/snapshot.js";
+import type { Question } from "./question.js";
 import { isInRange, type TimeRange } from "./verdict.js";
 
 export class History {
@@ -15,6 +16,8 @@ export class History {
   readonly slots?: Set<Hex>;
   /** The time up to which the answers depend on the stream. Absent if they depend on all of it. */
   readonly horizon?: Time;
+  /** The range that was asked for. */
+  readonly range: TimeRange;
   inRange = 0;
   /** The last event that erases payloads from outside `events.ndjson`. */
   lastErasure?: LogEvent;
@@ -23,11 +26,11 @@ export class History {
   private readonly lacking: number[] = [];
 
   constructor(
-    /** The range that was asked for. */
-    readonly range: TimeRange,
-    at: Time | undefined,
+    readonly question: Question,
     keepSlots: boolean,
   ) {
+    const { range, at } = question;
+    this.range = range;
     if (at !== undefined) this.replay = new StateReplay(at);
     if (range.to !== undefined) this.horizon = at !== undefined && at > range.to ? at : range.to;
     if (keepSlots) this.slots = new Set();
@@ -44,6 +47,11 @@ export class History {
   /** Whether the stream is shown to go on past this time. */
   reachesPast(time: Time | undefined): boolean {
     return time !== undefined && this.head.recordedAt > time;
+  }
+
+  /** Whether the package may stop where it does. If only its own range lets it, `checkCovers` fails. */
+  get isEndShown(): boolean {
+    return this.reachesPast(this.horizon) || this.reachesPast(this.question.packaged.to);
   }
 
   add(event: LogEvent): void {
@@ -76,9 +84,20 @@ export class History {
   }
 
   /** Refuses a question about a time that the package does not speak for. */
-  checkCovers(packaged: TimeRange): void {
+  checkCovers(): void {
+    const { packaged } = this.question;
     const { seq, recordedAt } = this.first;
     const { from, to } = this.range;
+    const flags = [
+      !from && packaged.from && `--from ${packaged.from}`,
+      !to && packaged.to && `--to ${packaged.to}`,
+    ].filter(Boolean);
+    if (flags.length > 0) {
+      fail(
+        "not_covered",
+        `the package is of a shorter range than was asked about; to accept that, add ${flags.join(" ")}`,
+      );
+    }
     if (from && to && from > to) fail("not_covered", `nothing can lie between ${from} and the earlier ${to}`);
     if (seq !== 0 && this.replay) fail("not_covered", `a snapshot needs the stream from event 0, not from ${seq}`);
     if (seq !== 0 && from !== undefined && from <= recordedAt) {

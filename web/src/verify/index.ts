@@ -37,13 +37,16 @@ export function parseRange(typed: TimeRange): TimeRange {
 }
 
 function settled(options: VerifyOptions): VerifyOptions {
-  const { stream, chain, policy, at } = options;
+  const { stream, chain, policy, at, origin = policy.origin } = options;
+  if (origin !== undefined && !policy.logs.some(({ name }) => name === origin)) {
+    fail("usage", `the policy has no key for the log ${quoted(origin)}`);
+  }
   if (stream !== undefined && !isStreamName(stream)) fail("usage", `${quoted(stream)} is not a stream name`);
   if (chain) checkChainOptions(chain, policy);
   const digest = options.digest?.trim().toLowerCase().replace(/^0x/, "");
   if (digest !== undefined && !/^[0-9a-f]{64}$/.test(digest)) fail("usage", "a digest is 64 hex digits");
   const moment = at === undefined || at === "checkpoint" ? at : parseMoment(at, "end");
-  return { ...options, ...parseRange(options), digest, at: moment };
+  return { ...options, ...parseRange(options), policy: { ...policy, origin }, digest, at: moment };
 }
 
 async function examine(evidence: Evidence, options: VerifyOptions): Promise<Verdict> {

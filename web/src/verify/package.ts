@@ -2,19 +2,21 @@
 
 import { count, digest, digests, exactly, time } from "../encoding/shape.js";
 import type { Time } from "../encoding/time.js";
-import { fail, within } from "../failure.js";
+import { exitStatus, Failure, fail, within } from "../failure.js";
 import { ERASED } from "../record/erasure.js";
 import type { LogEvent } from "../record/event.js";
 import { KEYS_STREAM, readManifest } from "../record/keys.js";
 import { checkRecord, RECORD_FIELDS } from "../record/statement.js";
 import { isConsistent } from "../tlog/merkle.js";
 import { readEntries, splitEntries } from "../tlog/tiles.js";
+import { excusing, publishedUpTo } from "../tlog/untrusted-log.js";
 import { checkSettled, completeAsOf, countEntries, latestMoment, scanEntries } from "./completeness.js";
 import type { PackageFiles } from "./container.js";
 import { Contents } from "./contents.js";
 import { checkFollows, type EventFile, walkEvents } from "./event-file.js";
 import { Examination } from "./examination.js";
 import { History } from "./history.js";
+import { questionOf } from "./question.js";
 import { type EventsPassed, isInRange, placeOf, type TimeRange, type VerifyOptions } from "./verdict.js";
 
 const anchorProof = exactly({ size: count, root: digest, hashes: digests });
@@ -31,28 +33,30 @@ export async function verifyPackage(files: PackageFiles, options: VerifyOptions)
   const packaged = await readRange(contents);
 
   const examination = await Examination.begin(options, checkpoint, record.body);
-  const range = { from: options.from ?? packaged.from, to: options.to ?? packaged.to };
   const at = options.at === "checkpoint" ? latestMoment(record.body, checkpoint) : options.at;
-  const history = new History(range, at, options.complete === true);
+  const history = new History(questionOf(options, packaged, at), options.complete === true);
   await walkEvents(keysFile(examination), contents, examination);
   if (examination.manifests.length === 0) fail("unknown_key", "keys.ndjson holds no key manifest");
-  await walkEvents(eventsFile(examination, history, packaged), contents, examination);
+  await walkEvents(eventsFile(examination, history), contents, examination);
   if (history.inRange === 0) requireAnchor(examination, history.head);
   if (contents.has("erasures.ndjson")) await walkEvents(erasuresFile(history), contents, examination);
   history.erasures.checkNoneForbidden();
   await checkAnchorProofs(contents, examination);
   await contents.checkHashes("README.txt");
-  await checkEntries(contents, examination, history);
+  const unscanned = await checkEntries(contents, examination, history);
+  const times = options.complete ? [options.at === "checkpoint" ? undefined : at, history.range.to] : [];
+  for (const time of times) if (time && time > (checkpoint.newestAsOf ?? "")) examination.chain?.requireSealed(time);
   await examination.checkAnchors();
 
   const asOf = options.complete ? completeAsOf(examination) : undefined;
   await examination.attempt(() => {
-    history.checkCovers(packaged);
-    if (!options.complete) return;
-    checkSettled(range.to, history, examination);
-    if (options.at !== "checkpoint") checkSettled(at, history, examination);
-    history.checkNoneWithheld();
+    if (unscanned) throw unscanned;
+    history.checkCovers();
+    for (const time of times) checkSettled(time, history, examination);
+    if (options.complete) history.checkNoneWithheld();
   });
+  if (contents.has("entries.bin") && !options.complete)
+    examination.leavesOpen("entries", "The entries that came with the package.");
   return conclude(examination, history, asOf);
 }
 
@@ -75,9 +79,10 @@ function keysFile({ manifests }: Examination): EventFile {
   };
 }
 
-function eventsFile(examination: Examination, history: History, { from }: TimeRange): EventFile {
+function eventsFile(examination: Examination, history: History): EventFile {
   const { options, manifests } = examination;
-  const { horizon, range } = history;
+  const { horizon, range, question } = history;
+  const { from } = question.packaged;
   const provesStart = (first: LogEvent): boolean => from !== undefined && first.seq > 0 && first.recordedAt < from;
   // Past the time that is vouched for, only the next event shows where the answer ends.
   let endIsUnproven = options.complete && horizon !== undefined && horizon > (completeAsOf(examination) ?? "");
@@ -95,7 +100,13 @@ function eventsFile(examination: Examination, history: History, { from }: TimeRa
       }
       history.add(event);
       const isPast = history.reachesPast(horizon);
-      if (isPast ? endIsUnproven : isInRange(event, { from: range.from })) requireAnchor(examination, event);
+      const feedsSnapshot = question.at !== undefined && event.recordedAt <= question.at;
+      if (feedsSnapshot || (isPast ? endIsUnproven : isInRange(event, { from: range.from }))) {
+        requireAnchor(examination, event);
+      } else if (options.complete && event === history.first && event.seq > 0 && range.from && !isPast) {
+        // The events before it are not shown, so only its anchor puts them before the range.
+        requireAnchor(examination, { ...event, recordedAt: range.from });
+      }
       if (isPast) endIsUnproven = false;
       return options.onEvent?.(event);
     },
@@ -121,7 +132,7 @@ function erasuresFile(history: History): EventFile {
 }
 
 function requireAnchor({ chain }: Examination, { seq, index, recordedAt }: LogEvent): void {
-  chain?.require({ seq, index, recordedAt });
+  chain?.require({ seq, index, recordedBy: recordedAt });
 }
 
 async function checkAnchorProofs(contents: Contents, { checkpoint, chain }: Examination): Promise<void> {
@@ -142,19 +153,34 @@ async function checkAnchorProofs(contents: Contents, { checkpoint, chain }: Exam
   await contents.checkHashes("anchor-proofs.ndjson");
 }
 
-async function checkEntries(contents: Contents, examination: Examination, history: History): Promise<void> {
+/** Gives the reason if the log did not serve them. */
+async function checkEntries(
+  contents: Contents,
+  examination: Examination,
+  history: History,
+): Promise<Failure | undefined> {
   const { complete, log } = examination.options;
   if (contents.has("entries.bin")) {
     const entries = splitEntries(contents.chunks("entries.bin"));
     await (complete ? scanEntries(entries, history, examination) : countEntries(entries, examination.checkpoint.size));
     await contents.checkHashes("entries.bin");
   } else if (complete && log) {
-    await examination.attempt(() => scanEntries(readEntries(log, examination.checkpoint.size), history, examination));
+    const { size } = examination.checkpoint;
+    try {
+      await excusing(() =>
+        publishedUpTo(log, size).then(() => scanEntries(readEntries(log, size), history, examination)),
+      );
+    } catch (error) {
+      if (error instanceof Failure && exitStatus(error.code) === 4) return error;
+      throw error;
+    }
   }
+  return undefined;
 }
 
 function conclude(examination: Examination, history: History, asOf: Time | undefined): EventsPassed {
   const { first, head, range, inRange } = history;
+  const { isChosenByPackage } = history.question;
   const { stream } = head;
   const [erased, withheld] = [history.countMissing("erased"), history.countMissing("withheld")];
   const snapshot = history.replay?.snapshot(history.erasures);
@@ -162,17 +188,13 @@ function conclude(examination: Examination, history: History, asOf: Time | undef
 
   examination.describeEvents(stream, inRange - erased - withheld, erased, withheld);
   examination.proves("hash_chain", `Events ${first.seq} to ${head.seq} of stream ${stream} form an unbroken chain.`);
-  if (isRanged) examination.leavesOpen("outside_range", "The events outside the range.");
+  if (isRanged) describeRange(examination, history);
   if (snapshot) examination.proves("snapshot", `The state at ${snapshot.at} follows from these events.`);
-  if (!examination.options.complete) {
-    examination.leavesCompletenessOpen();
-  } else {
-    const scope = `Nothing ${isRanged ? "in the range " : ""}was left out of this checkpoint's history of the stream`;
-    examination.proves("completeness", asOf ? `${scope}, which was the whole history as of ${asOf}.` : `${scope}.`);
-    if (asOf) examination.leavesOpen("later_events", `Anything that was not witnessed or anchored by ${asOf}.`);
-    else
-      examination.leavesOpen("freshness", "That this is the newest checkpoint: no quorum or anchor rules out a newer.");
+  if (Object.keys(snapshot?.unavailable ?? {}).length > 0) {
+    examination.leavesOpen("unavailable", "The values in that state whose payloads are gone.");
   }
+  if (examination.options.complete) describeCompleteness(examination, isRanged, asOf);
+  else examination.leavesCompletenessOpen();
   examination.proves("files", "Every file has the hash that the manifest lists.");
   examination.leavesOpen("log_history", "The log's other streams and earlier checkpoints.");
   return {
@@ -186,8 +208,44 @@ function conclude(examination: Examination, history: History, asOf: Time | undef
     head: placeOf(head),
     index: head.index,
     range: isRanged ? range : undefined,
-
+    rangeChosenBy: isRanged ? (isChosenByPackage ? "package" : "auditor") : undefined,
+    complete: asOf !== undefined && !isChosenByPackage,
     completeAsOf: asOf,
     snapshot,
   };
+}
+
+function describeRange(examination: Examination, { range, head, first, question }: History): void {
+  const { complete } = examination.options;
+  if (!complete && !isInRange(head, { from: range.from })) {
+    examination.leavesOpen("range", "Whether the range has any event: those shown end before it.");
+  } else {
+    examination.proves("range", "The events shown reach back to the start of the range, or of the stream.");
+  }
+  const earlier =
+    first.seq > 0
+      ? ` That those before event ${first.seq} are older rests on the operator's clock, as far as no anchor bounds it.`
+      : "";
+  examination.leavesOpen("outside_range", `The events outside the range.${earlier}`);
+  if (question.isChosenByPackage) {
+    examination.leavesOpen("chosen_range", "That this is the range that you need: the package chose it.");
+  }
+}
+
+function describeCompleteness(examination: Examination, isRanged: boolean, asOf: Time | undefined): void {
+  const scope = isRanged ? "in the range " : "";
+  examination.proves(
+    "completeness",
+    `Nothing ${scope}was left out of the stream's unbroken run of events in this checkpoint, and each stands there once.`,
+  );
+  examination.leavesOpen(
+    "gaps",
+    "That no event was logged after a skipped seq. Only its writer's receipt would show one.",
+  );
+  if (asOf) {
+    examination.proves("freshness", `The witnesses or an anchor vouch that this checkpoint was current at ${asOf}.`);
+    examination.leavesOpen("later_events", `Anything that was not witnessed or anchored by ${asOf}.`);
+  } else {
+    examination.leavesOpen("freshness", "That this is the newest checkpoint: no quorum or anchor rules out a newer.");
+  }
 }

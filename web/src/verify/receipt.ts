@@ -58,7 +58,7 @@ async function verifyEvent(event: LogEvent, proof: TlogProof, options: VerifyOpt
     examination.checkLogged(event, proof.hashes, new InclusionChecker(examination.checkpoint));
   };
   within(`event ${seq}`, check, { seq, index });
-  examination.chain?.require({ seq, index, recordedAt });
+  examination.chain?.require({ seq, index, recordedBy: recordedAt });
   await examination.checkAnchors();
 
   const withheld = event.payload === undefined ? 1 : 0;

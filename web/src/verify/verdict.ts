@@ -1,7 +1,6 @@
 /** What a verification takes and gives. */
 
 import type { Anchor, ChainOptions } from "../chain/contract.js";
-import type { ProofSource } from "../chain/crosscheck.js";
 import type { Hex } from "../encoding/bytes.js";
 import type { Time } from "../encoding/time.js";
 import type { FailureReport } from "../failure.js";
@@ -22,6 +21,8 @@ export interface TimeRange {
 export interface VerifyOptions extends TimeRange {
   /** All that is trusted. */
   policy: Policy;
+  /** Fail unless the evidence is of this one of the policy's logs. */
+  origin?: string;
   /** Fail unless the evidence is of this stream. */
   stream?: string;
   /** The digest that a bare proof is for. */
@@ -33,7 +34,7 @@ export interface VerifyOptions extends TimeRange {
   /** Also give the stream's state at this time. `checkpoint` means the latest that the package speaks for. */
   at?: Time | "checkpoint";
   /** Where to fetch the entries and proofs that the evidence lacks, such as a `Client`. It is not trusted. */
-  log?: TileSource & Partial<ProofSource>;
+  log?: TileSource;
   /** Called once an event of a package has passed its own checks. Only the verdict speaks for the whole. */
   onEvent?(event: LogEvent): void | Promise<void>;
   /** Called as the log's entries are scanned for completeness. */
@@ -61,7 +62,7 @@ export interface Passed {
   witnesses: Cosignature[];
   witnessedBy?: Time;
   anchor?: Anchor;
-  /** Whether it was proven that nothing was left out. */
+  /** Whether completeness was proven as of a vouched time, for the whole stream or a range that the caller chose. */
   complete: boolean;
   /** The place in the log of the digest, or of the last event. */
   index: number;
@@ -83,7 +84,8 @@ export interface EventsPassed extends Passed {
   first: EventPlace;
   head: EventPlace;
   range?: TimeRange;
-
+  /** `package` if either end of the range is the package's own. */
+  rangeChosenBy?: "auditor" | "package";
   completeAsOf?: Time;
   snapshot?: Snapshot;
 }

@@ -61,6 +61,17 @@ test("the saved verifier works from disk, with no network, on zips, folders and 
   await sees(page.locator(".notice.good"), "2 events of stream s");
   await page.getByLabel("Prove that nothing was left out").check();
   await sees(page, "Nothing was left out");
+  await page
+    .getByLabel("Choose a file")
+    .setInputFiles(await log.export("s", ["--with-entries", "--from", log.day(1)], ".zip"));
+  await sees(page.locator(".notice.good"), "a range that the package chose");
+  await page.getByLabel("It must be of this stream").fill("s");
+  await page.keyboard.press("Enter");
+  await sees(page.locator(".notice.warn"), "not_covered");
+  await page.getByLabel("From", { exact: true }).fill(log.day(1));
+  await sees(page.locator(".notice.good"), "2 events of stream s from");
+  await page.getByLabel("From", { exact: true }).fill("");
+  await page.getByLabel("It must be of this stream").fill("");
   await page.getByLabel("Prove that nothing was left out").uncheck();
 
   const changed = edited(await log.export("s"), { "events.ndjson": (text) => text.replace("blocked", "allowed") });

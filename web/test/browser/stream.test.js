@@ -57,6 +57,7 @@ test("an honest history goes green, by keyboard, and only once this browser has 
 
   await page.locator("[data-seq='10'] button").press("Enter");
   await sees(page.locator(".path .good"), /^Checkpoint's root$/);
+  assert.equal(await page.getByText("This list lacks").count(), 0);
   await page.getByLabel("Event type").fill("guardrail.decision");
   await page.keyboard.press("Enter");
   await page.locator("[data-seq='0']").waitFor({ state: "detached" });
@@ -106,6 +107,39 @@ test("a server that proves one history and lists another is caught", async (t) =
   await sees(page, "The server sent an altered copy of event 10, 4");
   const shown = await marks(page);
   assert.deepEqual([shown[4], shown[5], shown[10]], ["bad: Not the proven event", "good: Verified", "bad: Failed"]);
+});
+
+test("a list that hides a payload or an end of the history is not taken for the proven one", async (t) => {
+  const page = await open(t);
+  await tamper(page, /events\?.*limit=25/, (text) => {
+    const [, { salt: _salt, payload: _payload, ...header }, ...rest] = JSON.parse(text).events;
+    return JSON.stringify({ events: [header, ...rest], nextCursor: null });
+  });
+  await signIn(page, log, AGENT);
+  await press(page, "Verify all");
+  await sees(page, "This list lacks event 11");
+  assert.equal((await marks(page))[10], "bad: Not the proven event");
+  await page.getByLabel("Order").selectOption("Oldest first");
+  await page.locator("[data-seq='11']").waitFor();
+  await sees(page, "This list lacks event 0");
+  await page.unrouteAll();
+  await page.getByLabel("Order").selectOption("Newest first");
+  await page.locator("[data-seq='0']").waitFor();
+  assert.equal(await page.getByText("This list lacks").count(), 0);
+});
+
+test("an old checkpoint gives no snapshot of a later day", async (t) => {
+  const old = await TestLog.running({ daysAgo: 9 });
+  await old.client.append("s", { eventType: "t", payload: 0, sets: "limit" });
+  const page = await newPage(t, browser, [old.url]);
+  await signIn(page, old, "s");
+  await press(page, "State on a date");
+  for (const day of [log.day(1), log.day()]) {
+    await page.getByLabel("State at the end of").fill(day);
+    await press(page, "Verify this snapshot");
+    await sees(page.locator(".notice.warn"), `events up to ${day}T23:59:59.999Z could be missing`);
+    assert.equal(await countGreen(page), 0);
+  }
 });
 
 test("markup in an event stays text in the page, the report and the spreadsheet", async (t) => {

@@ -27,12 +27,11 @@ async function confirmOnChain(policy: Policy, rpc: string, signal: AbortSignal):
     const log = connect(signal);
     const record = await log.checkpoint();
     const checkpoint = checkRecord(record, policy);
-    const anchors = await readAnchors(policy, checkpoint.origin, { rpc: [rpc] }, signal);
-    const check = new ChainCheck(anchors, checkpoint);
-    check.checkStatement(record.body);
+    const lists = await readAnchors(policy, checkpoint.origin, { rpc: [rpc] }, signal);
+    const check = new ChainCheck(lists, checkpoint, { policy, log });
     check.require({ index: 0 });
-    await check.finish(log);
-    return anchors.flat().filter(({ size }) => size <= checkpoint.size);
+    await check.finish(record.body);
+    return lists.flatMap(({ anchors }) => anchors).filter(({ size }) => size <= checkpoint.size);
   } catch (error) {
     if (error instanceof Failure) return error;
     throw error;

@@ -6,7 +6,7 @@ import { Button } from "../parts/controls.js";
 import { Outcome } from "../parts/states.js";
 import { VerdictView } from "../parts/verdict.js";
 import { useTask } from "../use-task.js";
-import { identityOf, type Passes } from "./marks.js";
+import { type Passes, passOf } from "./marks.js";
 import { gather } from "./prove.js";
 import type { TabProps } from "./tab.js";
 import { Timeline } from "./timeline.js";
@@ -20,7 +20,7 @@ export function HistoryTab({ subject, choices }: TabProps): JSX.Element {
     setPasses(passed);
     task.start(async (work) => {
       const { verify } = await gather(subject, work);
-      return verify({ onEvent: (event) => passed.set(event.seq, identityOf(event)) });
+      return verify({ onEvent: (event) => passed.set(event.seq, passOf(event)) });
     });
   };
   const verdict = task.state === "done" ? task.value : undefined;

@@ -1,5 +1,6 @@
 /** Ties the result of "Verify all" to the rows on screen, which the server sent separately and may have varied. */
 
+import type { EventPage, EventQuery } from "../../client/replies.js";
 import { exitStatus, Failure } from "../../failure.js";
 import { checkHashes, type LogEvent } from "../../record/event.js";
 import type { Verdict } from "../../verify/verdict.js";
@@ -10,12 +11,18 @@ export interface Mark {
   label: string;
 }
 
-/** For each `seq`, the identity of the event that passed its checks. */
-export type Passes = Map<number, string>;
+/** What is kept of an event that passed its checks. */
+interface Pass {
+  /** With `isIntact`, this fixes every field but the payload's presence. */
+  identity: string;
+  hasPayload: boolean;
+}
 
-/** With `isIntact`, this fixes every field. */
-export function identityOf({ hash, signature }: LogEvent): string {
-  return hash + signature;
+/** By `seq`. */
+export type Passes = Map<number, Pass>;
+
+export function passOf({ hash, signature, payload }: LogEvent): Pass {
+  return { identity: hash + signature, hasPayload: payload !== undefined };
 }
 
 export function isIntact(event: LogEvent): boolean {
@@ -29,8 +36,22 @@ export function isIntact(event: LogEvent): boolean {
 }
 
 export function differs(event: LogEvent, passes: Passes | undefined): boolean {
-  const passed = passes?.get(event.seq);
-  return passed !== undefined && passed !== identityOf(event);
+  const [passed, shown] = [passes?.get(event.seq), passOf(event)];
+  return passed !== undefined && (passed.identity !== shown.identity || (passed.hasPayload && !shown.hasPayload));
+}
+
+/** A proven event that an unfiltered page should start or end with, and does not. `head` is the last one proven. */
+export function missingAtEnds(
+  { events, nextCursor }: EventPage,
+  { cursor, order }: EventQuery,
+  head: number,
+): number | undefined {
+  const step = order === "newest" ? -1 : 1;
+  const [first, last] = [events[0]?.seq, events.at(-1)?.seq];
+  const start = cursor === undefined ? (step < 0 ? Math.max(head, first ?? 0) : 0) : Number(cursor);
+  const due = first !== start || last === undefined ? start : last + step;
+  const isOnNextPage = due !== start && nextCursor === String(due);
+  return due >= 0 && due <= head && !isOnNextPage ? due : undefined;
 }
 
 /** `verdict` is absent while the verifier is still running. */

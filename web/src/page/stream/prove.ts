@@ -52,6 +52,7 @@ export async function gather(
       let checked = 0;
       return verify(evidence.files, {
         ...optionsFor(checks, session),
+        ...range,
         stream,
         log,
         signal,

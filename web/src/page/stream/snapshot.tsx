@@ -25,23 +25,41 @@ interface States {
 interface Proven {
   verdict: Verdict;
   states?: States;
+  /** The latest time that the evidence reaches, if a day that was asked about ends after it. */
+  cutShortAt?: Time;
 }
 
 function endOf(day: string): Time {
   return day ? parseMoment(day, "end") : fail("usage", "choose a date");
 }
 
+function today(): string {
+  return new Date().toISOString().slice(0, 10);
+}
+
 async function proveStates(subject: Subject, work: Work, day: string, otherDay: string): Promise<Proven> {
   const { horizon, verify } = await gather(subject, work, { to: day > otherDay ? day : otherDay });
 
-  const on = (date: string): Promise<Verdict> => verify({ at: endOf(date) < horizon ? endOf(date) : "checkpoint" });
+  // Only today has no end yet. An old checkpoint must not answer for it, or for any other day.
+  const isUnderWay = (date: string): boolean => date === today() && horizon.startsWith(date);
+  const on = (date: string): Promise<Verdict> => verify({ at: isUnderWay(date) ? "checkpoint" : endOf(date) });
   const stateIn = (verdict?: Verdict): Snapshot | undefined =>
     verdict?.ok && verdict.kind !== "digest" ? verdict.snapshot : undefined;
   const verdict = await on(day);
   const chosen = stateIn(verdict);
   if (!chosen) return { verdict };
   const other = otherDay ? await on(otherDay) : undefined;
-  return other?.ok === false ? { verdict: other } : { verdict, states: { chosen, compared: stateIn(other) } };
+  if (other?.ok === false) return { verdict: other };
+  const compared = stateIn(other);
+  const reachOf = (date: string, { at }: Snapshot): Time | undefined => {
+    if (isUnderWay(date)) return at;
+    return at > horizon && !subject.checks.complete ? horizon : undefined;
+  };
+  return {
+    verdict,
+    states: { chosen, compared },
+    cutShortAt: reachOf(day, chosen) ?? (compared && reachOf(otherDay, compared)),
+  };
 }
 
 function contradicts(claimed: Snapshot | undefined, proven: Snapshot | undefined): boolean {
@@ -51,7 +69,7 @@ function contradicts(claimed: Snapshot | undefined, proven: Snapshot | undefined
 }
 
 export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
-  const [day, setDay] = useState(new Date().toISOString().slice(0, 10));
+  const [day, setDay] = useState(today);
   const [otherDay, setOtherDay] = useState("");
   const task = useTask<Proven>([subject.checks, day, otherDay]);
   const reported = useLoad(
@@ -66,7 +84,6 @@ export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
   const proven = task.state === "done" ? task.value.states : undefined;
   const claimed = reported.state === "ready" ? reported.value : undefined;
   const isFalse = contradicts(claimed?.chosen, proven?.chosen) || contradicts(claimed?.compared, proven?.compared);
-  const cutShort = [proven?.chosen, proven?.compared].find((state) => state && !state.at.endsWith("23:59:59.999Z"));
   const start = (
     <Button primary disabled={!day} onClick={() => task.start((work) => proveStates(subject, work, day, otherDay))}>
       Verify this snapshot
@@ -86,10 +103,10 @@ export function SnapshotTab({ subject, choices }: TabProps): JSX.Element {
           </Notice>
         )}
         <Outcome task={task}>
-          {({ verdict }) => (
+          {({ verdict, cutShortAt }) => (
             <VerdictView verdict={verdict}>
-              {cutShort && (
-                <p class="caveat">The evidence reaches {moment(cutShort.at)}, so nothing after that is covered.</p>
+              {cutShortAt && (
+                <p class="caveat">The evidence reaches {moment(cutShortAt)}, so nothing after that is covered.</p>
               )}
             </VerdictView>
           )}

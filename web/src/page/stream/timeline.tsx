@@ -12,7 +12,7 @@ import { Loaded } from "../parts/states.js";
 import { connect, useSession } from "../session.js";
 import { useLoad } from "../use-load.js";
 import { EventDetail } from "./event-detail.js";
-import { differs, isIntact, type Mark, markOf, type Passes } from "./marks.js";
+import { differs, isIntact, type Mark, markOf, missingAtEnds, type Passes } from "./marks.js";
 
 const PAGE_SIZE = 25;
 
@@ -37,24 +37,30 @@ function queryOf({ type, from, to, newestFirst }: Filters, cursor: string | unde
 }
 
 export function Timeline(props: Props): JSX.Element {
-  const { stream, focus } = props;
+  const { stream, focus, verdict } = props;
   const { token } = useSession();
   const [filters, setFilters] = useState<Filters>({ type: "", from: "", to: "", newestFirst: true });
   const [trail, setTrail] = useState<string[]>(focus === undefined ? [] : [String(focus)]);
   const page = useLoad(
-    async (signal) => connect(signal, token).page(stream, queryOf(filters, trail.at(-1))),
+    async (signal) => {
+      const query = queryOf(filters, trail.at(-1));
+      return { query, rows: await connect(signal, token).page(stream, query) };
+    },
     [filters, trail],
   );
   const filter = (change: Partial<Filters>): void => {
     setFilters({ ...filters, ...change });
     setTrail([]);
   };
-  const empty =
-    filters.type || filters.from || filters.to ? (
-      <Empty title="No event fits these filters">The type must match exactly.</Empty>
-    ) : (
-      <Empty title="This stream has no events">Check the name's spelling: upper and lower case differ.</Empty>
-    );
+  const isFiltered = Boolean(filters.type || filters.from || filters.to);
+  const head = verdict?.ok && verdict.kind === "package" && !isFiltered ? verdict.head.seq : undefined;
+  const missing =
+    page.state === "ready" && head !== undefined ? missingAtEnds(page.value.rows, page.value.query, head) : undefined;
+  const empty = isFiltered ? (
+    <Empty title="No event fits these filters">The type must match exactly.</Empty>
+  ) : (
+    <Empty title="This stream has no events">Check the name's spelling: upper and lower case differ.</Empty>
+  );
   return (
     <Card title="Timeline">
       <div class="row">
@@ -69,8 +75,13 @@ export function Timeline(props: Props): JSX.Element {
           </select>
         </label>
       </div>
+      {missing !== undefined && (
+        <Notice tone="warn" title={`This list lacks event ${missing}, which was verified`}>
+          <p>Unless it was recorded after the list was loaded, the server left it out.</p>
+        </Notice>
+      )}
       <Loaded load={page} what="the events">
-        {({ events, nextCursor }) => (
+        {({ rows: { events, nextCursor } }) => (
           <>
             {events.length === 0 ? empty : <Events {...props} events={events} isUnbroken={!filters.type} />}
             <Pager trail={trail} next={nextCursor} onMove={setTrail} />
