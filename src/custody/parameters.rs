@@ -4,6 +4,8 @@ use serde::{Deserialize, Serialize};
 
 use super::values::{Amount, Denom, Window};
 
+/// The version of the rules. A change to any outcome needs a new one, since old trails must replay for ever.
+pub const RULES: u64 = 1;
 /// With [`MOST_PENDING`], this keeps an event in which every queued change falls due within the limit on payloads.
 pub const LARGEST_COMMAND: usize = 16_384;
 const SMALLEST_COMMAND: usize = 1024;
@@ -26,6 +28,8 @@ pub struct Settings {
 #[serde(rename_all = "camelCase", deny_unknown_fields)]
 #[schema(as = CustodyParameters)]
 pub struct Parameters {
+    /// The version of the rules that the account follows.
+    pub rules: u64,
     pub max_pending: usize,
     pub max_size: usize,
     pub delay: Window,
@@ -52,13 +56,17 @@ impl TryFrom<Settings> for Parameters {
 
     fn try_from(settings: Settings) -> Result<Self, String> {
         let Settings { max_pending, max_size, delay, ttl, base_fee, fee_denom } = settings;
-        let parameters = Self { max_pending, max_size, delay, ttl, base_fee: Amount(base_fee.into()), fee_denom };
+        let parameters =
+            Self { rules: RULES, max_pending, max_size, delay, ttl, base_fee: Amount(base_fee.into()), fee_denom };
         parameters.check().map(|()| parameters)
     }
 }
 
 impl Parameters {
     pub fn check(&self) -> Result<(), String> {
+        if self.rules != RULES {
+            return Err(format!("it follows version {} of the rules, which this program does not know", self.rules));
+        }
         if !(1..=MOST_PENDING).contains(&self.max_pending) {
             return Err(format!("`max_pending` must be from 1 to {MOST_PENDING}"));
         }

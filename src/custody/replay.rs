@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use super::machine::{Entry, Machine};
 use super::outcome::{Effect, Outcome};
-use super::parameters::Settings;
+use super::parameters::{RULES, Settings};
 use super::source;
 use super::transfer::{Status, Transfer};
 use super::values::{AccountName, STREAM_PREFIX, listed};
@@ -29,6 +29,11 @@ pub const NOT_REPLAYED: Code = Code {
     name: "custody_not_replayed",
     outcome: verdict::Outcome::Unfinished,
     advice: "Export the whole stream, without --from or --to. `verify` and `report` take those flags instead.",
+};
+pub const UNKNOWN_RULES: Code = Code {
+    name: "custody_rules",
+    outcome: verdict::Outcome::Unfinished,
+    advice: "Upgrade moorlog to verify this trail.",
 };
 
 /// With endpoints, it also looks each EVM transaction up.
@@ -74,6 +79,18 @@ pub(super) fn follow(machine: &mut Machine, event: &Event) -> Result<Entry, Fail
     Ok(logged)
 }
 
+/// Reads the version alone, since other rules may give the rest of an event another shape.
+fn check_rules(first: &Event) -> Result<(), Failure> {
+    let payload = first.content.as_ref().and_then(|content| serde_json::from_str(content.payload.as_str()).ok());
+    let payload: serde_json::Value = payload.unwrap_or_default();
+    payload.pointer("/parameters/rules").filter(|rules| **rules != RULES).map_or(Ok(()), |rules| {
+        let version = shortened(&rules.to_string(), 20);
+        let unknown =
+            format!("the account follows version {version} of the custody rules, and this program knows {RULES}");
+        Err(Failure { seq: Some(0), ..UNKNOWN_RULES.because(unknown) })
+    })
+}
+
 fn told(outcome: &Outcome) -> String {
     let refusal = outcome.refused.map(|refusal| format!("refused, since {refusal}"));
     let parts: Vec<_> = outcome.effects.iter().map(Effect::to_string).chain(refusal).collect();
@@ -110,6 +127,9 @@ impl Replay for Trail {
         if let Some(gap) = gap.filter(|_| self.gap.is_none()) {
             let failure = NOT_REPLAYED.because(format!("the account cannot be replayed: {gap} event {}", header.seq));
             self.gap = Some(Failure { seq: Some(header.seq), ..failure });
+        }
+        if header.seq == 0 && self.gap.is_none() {
+            self.gap = check_rules(event).err();
         }
         if self.gap.is_some() {
             return Ok(());

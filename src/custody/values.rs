@@ -13,6 +13,7 @@ use crate::tlog::ed25519::{PublicKey, SecretKey, Signature};
 use crate::tlog::{Hash, Hex};
 
 pub const STREAM_PREFIX: &str = "_custody:";
+const TOKEN_PREFIX: &str = "erc20:";
 
 macro_rules! described_as_text {
     ($type:ty, $name:expr, $description:literal) => {
@@ -83,7 +84,10 @@ text_value!(
     Destination(String),
     "an identity or an address: up to 128 letters, digits and . _ : - (an EVM address in mixed case must match its checksum)"
 );
-text_value!(Denom(String), "a denomination: a letter, then up to 99 letters, digits and . _ : / -");
+text_value!(
+    Denom(String),
+    "a denomination: a letter, then up to 99 letters, digits and . _ : / - (after erc20: come 0x and 40 hex digits)"
+);
 text_value!(Amount(u128), "an amount: a whole number of the smallest unit in digits alone, below 2^128", Copy, Default);
 text_value!(Window(String), "a period: a positive whole number and s, m, h or d, of at most 100 years");
 
@@ -144,7 +148,15 @@ impl Denom {
     /// One case only, or `WEI` would slip past a limit on `wei`.
     fn read(text: &str) -> Option<Self> {
         let is_fit = text.starts_with(|first: char| first.is_ascii_alphabetic()) && is_made_of(text, 100, "._:/-");
-        is_fit.then(|| Self(text.to_lowercase()))
+        let denom = Self(text.to_lowercase());
+        (is_fit && denom.0.starts_with(TOKEN_PREFIX) == denom.token().is_some()).then_some(denom)
+    }
+
+    /// The contract that `erc20:0x` and 40 hex digits name.
+    pub fn token(&self) -> Option<Address> {
+        let mut address = [0; 20];
+        hex::decode_to_slice(self.0.strip_prefix(TOKEN_PREFIX)?.strip_prefix("0x")?, &mut address).ok()?;
+        Some(address.into())
     }
 }
 

@@ -82,7 +82,7 @@ fn rule_03_some_failures_stay_out_and_the_rest_use_only_the_nonce() {
 fn rule_04_the_first_event_alone_holds_the_operators_parameters() {
     let bench = Bench::guarded(PLAIN);
     let recorded: Vec<_> = bench.entries.iter().map(|entry| serde_json::to_value(&entry.parameters).unwrap()).collect();
-    let first = serde_json::json!({ "maxPending": 10, "maxSize": 8192, "delay": "24h", "ttl": "7d", "baseFee": "100", "feeDenom": "ukex" });
+    let first = serde_json::json!({ "rules": 1, "maxPending": 10, "maxSize": 8192, "delay": "24h", "ttl": "7d", "baseFee": "100", "feeDenom": "ukex" });
     assert_eq!(recorded, [first, serde_json::Value::Null]);
     let shipped = include_str!("../../../config/custody.toml").replace("[custody]\n", "");
     assert_eq!(toml::from_str::<Settings>(&shipped).unwrap(), Settings::default());

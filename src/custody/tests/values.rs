@@ -26,6 +26,11 @@ fn a_value_that_could_be_misread_is_refused() {
     {
         assert!(coin.parse::<Coin>().is_err(), "{coin}");
     }
+    let address = "ab".repeat(20);
+    assert!(format!("5ERC20:0x{address}").parse::<Coin>().unwrap().denom.token().is_some());
+    for token in [format!("0x0x{address}"), address.clone(), format!("0x{address}00"), "usdc".into()] {
+        assert!(format!("5erc20:{token}").parse::<Coin>().is_err(), "{token}");
+    }
     for period in ["0s", "1", "h", "1.5h", "-1d", "1w", "99999999999999999d", "36601d", "é"] {
         assert!(period.parse::<Window>().is_err(), "{period}");
     }
@@ -43,7 +48,7 @@ fn the_manual_lists_every_refusal_and_every_code() {
     }
     let replays =
         [replay::BAD_COMMAND, replay::WRONG_OUTCOME, replay::WRONG_TIME, replay::MALFORMED, replay::NOT_REPLAYED];
-    for code in replays.into_iter().chain([source::MISMATCH, source::UNAVAILABLE]) {
+    for code in replays.into_iter().chain([replay::UNKNOWN_RULES, source::MISMATCH, source::UNAVAILABLE]) {
         assert!(manual.contains(&format!("| `{}` | {} |", code.name, code.outcome as u8)), "{}", code.name);
     }
 }

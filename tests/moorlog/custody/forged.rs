@@ -111,3 +111,12 @@ fn a_trail_that_cannot_be_replayed_is_unfinished() {
     recompute_manifest(&withheld);
     assert_eq!(vault.log.verify(&withheld, "").fails(4, "custody_not_replayed")["seq"], REDEEM);
 }
+
+#[test]
+fn a_trail_under_newer_rules_is_unfinished_whatever_its_shape() {
+    let (vault, mut events) = honest_trail();
+    events[0]["payload"]["parameters"]["newField"] = json!(true);
+    verify_forged(&vault.log, &events).fails(1, "custody_malformed");
+    events[0]["payload"]["parameters"]["rules"] = json!(2);
+    assert_eq!(verify_forged(&vault.log, &events).fails(4, "custody_rules")["seq"], 0);
+}

@@ -48,14 +48,17 @@ fn payments_are_confirmed_and_those_that_cannot_be_are_listed() {
     record(&vault, "5wei", &mined(&chain, json!({ "to": TO, "value": "0x5" })), ANVIL);
     record(&vault, &format!("7erc20:{TOKEN}"), &mined(&chain, token_call(TOKEN, TO, 7)), ANVIL);
     record(&vault, "7usdc", &mined(&chain, token_call(TOKEN, TO, 7)), ANVIL);
-    record(&vault, "5wei", &mined(&chain, token_call(OTHER, TO, 5)), ANVIL);
-    record(&vault, "5wei", &sha256("on Base"), "--network evm --chain-id 8453");
-    record(&vault, "5sat", &sha256("on Bitcoin"), "--network bitcoin --chain-id 31337");
+    let (intent, address) = (sha256("on Bitcoin"), "bc1qexample");
+    let id = text(&vault.does("owner", &format!("send 5sat --to {address} --intent {intent}"))["transfer"]);
+    vault.approve(&id);
+    vault.does("owner", &redeeming(&id, "on Bitcoin"));
+    vault.does(
+        "owner",
+        &format!("record --intent {intent} --tx {intent} --to {address} --network bitcoin --chain-id main"),
+    );
     let (trail, urls) = (vault.trail(), vault.log.save(format!("# anvil\r\n{}\r\n", chain.url)));
     let verified = vault.log.verify(&trail, &format!("--source-rpc-file {}", urls.display()));
-    for words in
-        ["2 recorded transactions succeeded", "neither `wei`", "calls a contract", "no --source-rpc serves", "only EVM"]
-    {
+    for words in ["2 recorded transactions succeeded", "neither `wei`", "only EVM"] {
         verified.says(0, words);
     }
     let lagging = Anvil::start();
@@ -65,7 +68,7 @@ fn payments_are_confirmed_and_those_that_cannot_be_are_listed() {
         .fails(4, "source_unavailable");
     let offline = vault.log.verify(&trail, "").passes();
     assert!(!offline.checks("proven").contains(&"source".into()));
-    assert_eq!(offline.checks("notChecked").iter().filter(|check| *check == "source").count(), 6);
+    assert_eq!(offline.checks("notChecked").iter().filter(|check| *check == "source").count(), 4);
 }
 
 #[test]
@@ -82,6 +85,7 @@ fn a_transaction_that_is_not_the_authorised_payment_fails() {
     };
     fails("5wei", json!({ "to": TO, "value": "0x6" }), "destination 6, and 5 wei");
     fails("5wei", json!({ "to": WALLET, "value": "0x5" }), "destination 0,");
+    fails("5wei", json!({ "to": WALLET, "value": "0x5", "data": "0x00" }), "destination 0,");
     fails(&tokens, token_call(TOKEN, TO, 8), "destination 8,");
     fails(&tokens, token_call(TOKEN, WALLET, 7), "destination 0,");
     fails(&tokens, token_call(OTHER, TO, 7), "destination 0,");
@@ -109,4 +113,32 @@ fn an_endpoint_that_cannot_tell_gives_no_verdict_and_its_key_is_not_shown() {
     vault.log.verify(&reply, &format!("--source-rpc {}", chain.url)).fails(2, "usage");
     vault.log.verify(&vault.log.export("plain"), &format!("--source-rpc {}", chain.url)).fails(2, "usage");
     vault.log.verify(&trail, &format!("--source-rpc-file {}", vault.log.save("\n").display())).says(2, "holds no URL");
+}
+
+#[test]
+fn a_payment_that_its_signer_puts_out_of_sight_is_unfinished_and_hides_no_later_mismatch() {
+    let chain = chain_with_tokens();
+    for (hash, network, words) in [
+        (mined(&chain, token_call(OTHER, TO, 5)), ANVIL, "calls a contract"),
+        (sha256("on Base"), "--network evm --chain-id 8453", "no --source-rpc serves"),
+        (sha256("on Bitcoin"), "--network bitcoin --chain-id 31337", "only EVM"),
+        (sha256("never sent"), ANVIL, "knows of no block"),
+    ] {
+        let vault = Vault::create("");
+        let verify = || vault.log.verify(&vault.trail(), &format!("--source-rpc {}", chain.url));
+        record(&vault, "5wei", &hash, network);
+        assert!(text(&verify().fails(4, "source_unavailable")["message"]).contains(words), "{words}");
+        record(&vault, "5wei", &mined(&chain, json!({ "to": TO, "value": "0x6" })), ANVIL);
+        verify().fails(1, "source_mismatch");
+    }
+}
+
+#[test]
+fn a_payment_that_came_before_its_receipt_fails() {
+    let (vault, chain) = (Vault::create(""), Anvil::start());
+    let hash = mined(&chain, json!({ "to": TO, "value": "0x5" }));
+    vault.log.set_clock(600);
+    record(&vault, "5wei", &hash, ANVIL);
+    let verified = vault.log.verify(&vault.trail(), &format!("--source-rpc {}", chain.url));
+    assert!(text(&verified.fails(1, "source_mismatch")["message"]).contains("before its receipt was redeemed"));
 }
