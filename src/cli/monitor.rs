@@ -22,7 +22,6 @@ use crate::support::metrics::Metrics;
 use crate::support::span::Span;
 use crate::support::text::{counted, printable};
 use crate::tlog::policy::Policy;
-use crate::tlog::tile_cache::TileSource;
 use crate::tlog::tiles::{Level, TileId};
 use crate::verdict::{Code, Failure};
 
@@ -155,9 +154,9 @@ impl Monitor {
 fn require_entries(log: &RemoteLog, state: &Path) -> Result<(), Failure> {
     let is_first_run = RemoteLog::new(Location::Directory(state.to_owned()), None).checkpoint().is_err();
     let Some(checkpoint) = is_first_run.then(|| log.checkpoint().ok()).flatten() else { return Ok(()) };
-    let first = |level| TileId::in_tree(level, 0, checkpoint.tree.size).map(|id| log.tile(id));
-    let has_hashes_alone = matches!(first(Level::Entries), Some(Err(failure)) if failure.code == Code::TILE)
-        && matches!(first(Level::Hashes(0)), Some(Ok(_)));
+    let first = |level| TileId::in_tree(level, 0, checkpoint.tree.size).map(|id| log.optional_tile(id));
+    let has_hashes_alone =
+        matches!(first(Level::Entries), Some(Ok(None))) && matches!(first(Level::Hashes(0)), Some(Ok(Some(_))));
     Code::USAGE.require(!has_hashes_alone, || {
         format!("{log} serves hashes but no entries, as a mirror does without `public_entries`; add --no-entries")
     })

@@ -37,7 +37,7 @@ const MAX_TEXT_BYTES: u64 = 4 * MAX_EVENT_BYTES as u64;
 /// // A package: these are all the events of the stream.
 /// let verifier = Verifier::new(policy.clone()).stream("agent-7".parse()?).complete();
 /// let verified = verifier.verify_path("evidence.zip".as_ref())?;
-/// assert!(verified.complete);
+/// assert!(verified.findings.proven.iter().any(|finding| finding.check == "completeness"));
 /// for open in &verified.findings.not_checked {
 ///     println!("not checked: {}", open.detail);
 /// }

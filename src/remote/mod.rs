@@ -119,6 +119,18 @@ impl RemoteLog {
         entries.ok_or_else(|| self.damaged(format!("{id} does not hold {} entries", id.width)))
     }
 
+    pub fn optional_tile(&self, id: TileId) -> Result<Option<Vec<u8>>, Failure> {
+        self.tile_reads.fetch_add(1, Ordering::Relaxed);
+        let limit = if id.level == Level::Entries { tiles::MAX_BUNDLE_BYTES } else { tiles::WIDTH * 32 };
+        if let Some(tile) = self.fetch(&id.to_string(), limit)? {
+            return Ok(Some(tile));
+        }
+        // A log may delete a partial tile once the full one exists.
+        let full = self.fetch(&TileId { width: tiles::WIDTH, ..id }.to_string(), limit)?;
+        let narrow = |full| tiles::narrow(full, id).ok_or_else(|| self.damaged(format!("{id} has the wrong length")));
+        full.map(narrow).transpose()
+    }
+
     /// How many tiles and bundles have been asked for.
     pub fn tile_reads(&self) -> u64 {
         self.tile_reads.load(Ordering::Relaxed)
@@ -264,16 +276,8 @@ impl TileSource for RemoteLog {
     type Error = Failure;
 
     fn tile(&self, id: TileId) -> Result<Vec<u8>, Failure> {
-        self.tile_reads.fetch_add(1, Ordering::Relaxed);
-        let limit = if id.level == Level::Entries { tiles::MAX_BUNDLE_BYTES } else { tiles::WIDTH * 32 };
-        if let Some(tile) = self.fetch(&id.to_string(), limit)? {
-            return Ok(tile);
-        }
-        // A log may delete a partial tile once the full one exists.
-        let full = self.fetch(&TileId { width: tiles::WIDTH, ..id }.to_string(), limit)?;
-        // It may also prune old tiles, so a missing one contradicts nothing.
-        let missing = || Code::UNREACHABLE.because(format!("{id} is missing")).within(self);
-        tiles::narrow(full.ok_or_else(missing)?, id).ok_or_else(|| self.damaged(format!("{id} has the wrong length")))
+        // A log may prune old tiles, so a missing one contradicts nothing.
+        self.optional_tile(id)?.ok_or_else(|| Code::UNREACHABLE.because(format!("{id} is missing")).within(self))
     }
 
     fn damaged(&self, problem: String) -> Failure {

@@ -213,8 +213,12 @@ fn a_range_proves_its_edges_and_shows_no_payload_outside_it() {
         log.verify(&with_state, &format!("--at {}", day(0))).passes().json()["snapshot"]["unavailable"],
         json!({ "ips": "withheld" })
     );
-    log.verify(&with_state, &format!("{complete} --at {}", day(0))).says(4, "`ips` in the snapshot is withheld");
-    assert_eq!(log.verify(&with_state, &format!("{complete} --from {}", day(1))).fails(4, "withheld")["seq"], 3);
+    log.verify(&with_state, &format!("{complete} --from {0} --to {0} --at {1}", day(2), day(0)))
+        .says(4, "`ips` in the snapshot is withheld");
+    assert_eq!(
+        log.verify(&with_state, &format!("{complete} --from {} --to {}", day(1), day(2))).fails(4, "withheld")["seq"],
+        3
+    );
     log.verify(&with_state, &format!("--at {}", day(3))).fails(4, "not_covered");
 
     for (flags, expected) in [(format!("--to {}", day(-1)), (0, false)), (format!("--from {}", day(5)), (9, false))] {

@@ -36,5 +36,5 @@ fn a_mirror_without_entries_is_no_damage_unless_it_had_them() {
     log.client(&monitor).arg("--policy").arg(log.policy()).run().passes();
     log.write("s", 0);
     wait_for_mirror(&log);
-    on_mirror(&log, &monitor, &mirror).fails(1, "tile");
+    on_mirror(&log, &monitor, &mirror).fails(4, "unreachable");
 }
