@@ -66,7 +66,7 @@ lint: anvil/build/compile.js fuzz/Cargo.lock
 	node anvil/build/compile.js --check
 	cd tests/peers && test -z "$$(gofmt -l .)" && go vet ./...
 	$(MAKE) -C web lint
-	shellcheck .ci/run tests/install.sh
+	shellcheck .ci/run tests/*.sh
 
 ## Compile the contract again, after changing its source.
 contract: anvil/build/compile.js

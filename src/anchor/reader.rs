@@ -155,9 +155,7 @@ fn read_one(
         return if is_listed { Ok(None) } else { Err(ChainError::WrongOrigin(address)) };
     }
     let (mut anchors, as_of) = (contract.anchors(0, pinned.first)?, Timestamp::from_seconds(settled.timestamp.to()));
-    if latest.number < settled.number || rpc.block_at(settled.number)?.is_none_or(|block| block.hash != settled.hash) {
-        return Err(ChainError::Reorganised(rpc.to_string()));
-    }
+    rpc.require_unchanged(&settled, &latest)?;
     anchors.retain(|anchor| anchor.block_number <= settled.number.to() && anchor.block_time <= as_of);
     Ok(Some(AnchorList { contract: *pinned, anchors, as_of, sources: 1 }))
 }

@@ -129,6 +129,14 @@ impl Rpc {
         self.request("eth_getBlockByNumber", &json!([number, false]))
     }
 
+    /// After state was read at `latest`: requires that it was of the chain that holds `settled`, which was read before.
+    pub fn require_unchanged(&self, settled: &Block, latest: &Block) -> Result<(), ChainError> {
+        if latest.number < settled.number || self.block_at(settled.number)?.is_none_or(|now| now.hash != settled.hash) {
+            return Err(ChainError::Reorganised(self.to_string()));
+        }
+        Ok(())
+    }
+
     pub fn code(&self, address: Address, at: &Block) -> Result<Bytes, ChainError> {
         self.request("eth_getCode", &json!([address, at.number]))
     }

@@ -21,6 +21,15 @@ use crate::support::text::excerpt;
 /// Every event of the stream `_keys`, for the proofs that carry them.
 pub(super) type Manifests = Arc<RwLock<Vec<Event>>>;
 
+pub(super) fn read_new_manifests(tables: &Tables, manifests: &Manifests) -> Result<(), StoreError> {
+    let stream = StreamName::keys();
+    let (length, mut manifests) = (tables.length(&stream)?, manifests.write());
+    for seq in manifests.len() as u64..length {
+        manifests.push(tables.event(&stream, seq)?);
+    }
+    Ok(())
+}
+
 pub(super) struct EventKeys {
     pub manifests: Manifests,
     manifest: KeyManifest,
@@ -32,14 +41,13 @@ pub(super) struct EventKeys {
 
 impl EventKeys {
     pub fn load(tables: &Tables, signer: &dyn Signer, rotate_after: Duration) -> Result<Self, Fatal> {
-        let stream = StreamName::keys();
-        let manifests: Vec<_> =
-            (0..tables.length(&stream)?).map(|seq| tables.event(&stream, seq)).collect::<Result<_, _>>()?;
-        let manifest = manifests.last().and_then(|event| KeyManifest::of(event).ok()).unwrap_or_default();
+        let manifests = Manifests::default();
+        read_new_manifests(tables, &manifests)?;
+        let manifest = manifests.read().last().and_then(|event| KeyManifest::of(event).ok()).unwrap_or_default();
         let current = manifest.keys.last().cloned().ok_or(StoreError::Damaged("it holds no key manifest".into()))?;
         // This also finishes a rotation that a crash interrupted.
         let is_held = signer.keep_only_event_key(&current.id)?;
-        Ok(Self { manifests: Arc::new(RwLock::new(manifests)), manifest, current, is_held, rotate_after })
+        Ok(Self { manifests, manifest, current, is_held, rotate_after })
     }
 
     pub fn is_due(&self, now: Timestamp) -> bool {

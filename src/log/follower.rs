@@ -4,10 +4,10 @@ use std::sync::{Arc, mpsc};
 
 use parking_lot::Mutex;
 
+use super::event_keys::read_new_manifests;
 use super::health::Health;
 use super::tables::Tables;
 use super::{Log, OpenError, Publisher, SignedCheckpoint};
-use crate::record::StreamName;
 use crate::signer::{Signer, SignerError};
 use crate::store::StoreError;
 use crate::tlog::policy::Policy;
@@ -26,7 +26,7 @@ impl Log {
             tables,
             health,
         };
-        log.read_new_manifests()?;
+        read_new_manifests(&log.tables, &log.manifests)?;
         log.health.set_quarantine(log.tables.quarantine()?.open);
         log.catch_up()?;
         Ok(log)
@@ -48,21 +48,11 @@ impl Log {
         let held = self.publisher.latest().statement.seq;
         if let Some(seq) = self.tables.last_signed()?.filter(|seq| *seq > held) {
             let head = signed_checkpoint(&self.tables, seq, self.publisher.policy())?;
-            self.read_new_manifests()?;
+            read_new_manifests(&self.tables, &self.manifests)?;
             self.health.set_quarantine(self.tables.quarantine()?.open);
             self.publisher.signed(head);
         }
         published.map_or(Ok(()), |record| self.publisher.adopt_published(record))
-    }
-
-    fn read_new_manifests(&self) -> Result<(), StoreError> {
-        let stream = StreamName::keys();
-        let length = self.tables.length(&stream)?;
-        let mut manifests = self.manifests.write();
-        for seq in manifests.len() as u64..length {
-            manifests.push(self.tables.event(&stream, seq)?);
-        }
-        Ok(())
     }
 }
 

@@ -348,6 +348,24 @@ fn nothing_is_signed_for_a_wrong_chain_wrong_code_another_poster_or_an_empty_wal
 }
 
 #[test]
+fn a_node_that_has_pruned_its_final_state_will_do() {
+    let anchored = Anchored::running();
+    let node = anchored.chain.http.clone();
+    anchored.rpc.handle(move |call| {
+        let request = call.json();
+        if !["eth_call", "eth_getCode"].contains(&request["method"].as_str().unwrap()) {
+            return call.forward();
+        }
+        let ask =
+            json!({ "jsonrpc": "2.0", "id": 1, "method": "eth_getBlockByNumber", "params": ["finalized", false] });
+        let finalized = quantity(&node.post("/", ask.to_string()).json()["result"]["number"]);
+        if quantity(&request["params"][1]) <= finalized { rpc_error(-32000, "pruned") } else { call.forward() }
+    });
+    anchored.log.write("s", 0);
+    assert_eq!(anchored.anchor_now()["size"], 2);
+}
+
+#[test]
 fn a_preconfirmed_receipt_does_not_count() {
     let anchored = Anchored::running();
     anchored.automine(false);

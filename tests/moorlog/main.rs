@@ -31,6 +31,7 @@ mod old_copies;
 mod oversized;
 mod packages;
 mod receipts;
+mod released;
 mod reports;
 mod saved_files;
 mod tokens;

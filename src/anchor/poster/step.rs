@@ -57,32 +57,30 @@ impl Stepper {
     pub fn step(&mut self, rpc: &Rpc) -> Result<(), Problem> {
         let address = Address::from(self.options.contract.address.0);
         rpc.require_chain(self.options.contract.chain_id)?;
-        if let Some(settled) = Contract::if_deployed(rpc, address, rpc.block(Finality::Finalized)?)? {
-            settled.require_origin(&self.log.origin)?;
-            for anchor in settled.anchors(self.seen.final_count, None)? {
-                self.seen.last_final = Some(self.note_on_chain(rpc, self.seen.final_count, &anchor, Stage::Final)?);
-                self.seen.final_count += 1;
-            }
-        }
-
+        // Only the newest state is read, since a pruned node has no other.
+        let finalized = rpc.block(Finality::Finalized)?;
         let latest = Contract::at(rpc, address, rpc.block(Finality::Latest)?)?;
         latest.require_origin(&self.log.origin)?;
-        let (count, unsettled) = (latest.count()?, latest.anchors(self.seen.final_count, None)?);
-        if count != self.seen.final_count + unsettled.len() as u64 {
+        let (count, open) = (latest.count()?, latest.anchors(self.seen.final_count, None)?);
+        if count != self.seen.final_count + open.len() as u64 {
             return Err(Problem::Lagging(rpc.to_string()));
+        }
+        let (settled, unsettled) =
+            open.split_at(open.partition_point(|anchor| anchor.block_number <= finalized.number.to()));
+        if !settled.is_empty() {
+            rpc.require_unchanged(&finalized, &latest.block)?;
+        }
+        for anchor in settled {
+            self.seen.last_final = Some(self.note_on_chain(rpc, self.seen.final_count, anchor, Stage::Final)?);
+            self.seen.final_count += 1;
         }
         self.seen.latest_count = count;
         self.seen.balance = Some(rpc.balance(self.wallet.address(), &latest.block)?);
         if !unsettled.is_empty() {
-            let safe = Contract::if_deployed(rpc, address, rpc.block(Finality::Safe)?)?;
-            let safe_count = safe.map_or(Ok(0), |safe| safe.count())?;
-            for (number, anchor) in (self.seen.final_count..).zip(&unsettled) {
-                self.note_on_chain(
-                    rpc,
-                    number,
-                    anchor,
-                    if number < safe_count { Stage::Safe } else { Stage::Included },
-                )?;
+            let safe = rpc.block(Finality::Safe)?;
+            for (number, anchor) in (self.seen.final_count..).zip(unsettled) {
+                let stage = if anchor.block_number <= safe.number.to() { Stage::Safe } else { Stage::Included };
+                self.note_on_chain(rpc, number, anchor, stage)?;
             }
         }
 

@@ -49,7 +49,7 @@ impl TestLog {
         log
     }
 
-    fn empty() -> Self {
+    pub fn empty() -> Self {
         Self { scratch: TempDir::new().unwrap(), server: None, names: AtomicUsize::new(0) }
     }
 
