@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::fees::Fees;
 use super::rpc::{Block, ChainError, Rpc};
-use crate::support::files;
+use crate::support::files::{self, At, FileError};
 use crate::support::text::lenient_hex;
 use crate::verdict::{Code, Failure};
 
@@ -71,8 +71,7 @@ impl Wallet {
                 )));
             }
         };
-        let decrypted = PrivateKeySigner::decrypt_keystore(path, password);
-        decrypted.map(Self).map_err(|_| {
+        decrypt(path, &text, &password)?.map(Self).ok_or_else(|| {
             Code::USAGE.because("the password is wrong, or the keystore is damaged").within(path.display())
         })
     }
@@ -130,4 +129,20 @@ impl Wallet {
         let envelope = TxEnvelope::from(transaction.into_signed(signature));
         Ok(Signed { nonce, gas_limit, fees, hash: *envelope.tx_hash(), raw: envelope.encoded_2718().into() })
     }
+}
+
+/// The library takes only a path, reads only plain UTF-8 there, and panics on a short key or IV.
+fn decrypt(path: &Path, text: &str, password: &str) -> Result<Option<PrivateKeySigner>, FileError> {
+    let crypto = &serde_json::from_str::<serde_json::Value>(text).unwrap_or_default()["crypto"];
+    if crypto["kdfparams"]["dklen"].as_u64() < Some(32)
+        || crypto["cipherparams"]["iv"].as_str().map(str::len) != Some(32)
+    {
+        return Ok(None);
+    }
+    if files::read(path, files::SMALL_FILE_LIMIT)?.trim_ascii() == text.as_bytes() {
+        return Ok(PrivateKeySigner::decrypt_keystore(path, password).ok());
+    }
+    let copy = tempfile::NamedTempFile::new().at(&std::env::temp_dir())?;
+    std::fs::write(&copy, text).at(copy.path())?;
+    Ok(PrivateKeySigner::decrypt_keystore(&copy, password).ok())
 }

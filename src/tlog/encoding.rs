@@ -112,8 +112,9 @@ pub(super) fn check_characters(text: &str) -> Result<(), FormatError> {
     let Some(offset) = text.bytes().position(|byte| byte < 0x20 && byte != b'\n') else {
         return Ok(());
     };
-    let problem = match text.as_bytes()[offset] {
-        b'\r' => "ends in CRLF, which changes the signed bytes; convert the line ends back to LF",
+    let problem = match text.as_bytes()[offset..] {
+        [b'\r', b'\n', ..] => "ends in CRLF, which changes the signed bytes; convert the line ends back to LF",
+        [b'\r', ..] => "ends in a bare CR, which changes the signed bytes; convert the line ends back to LF",
         _ => "holds a control character",
     };
     Err(FormatError::new(crate::support::text::position(text.as_bytes(), offset).0, problem))

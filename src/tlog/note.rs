@@ -128,6 +128,7 @@ mod tests {
             ("text\n".to_owned(), 1, "blank line"),
             ("text\n\n".to_owned(), 3, "expected a signature"),
             (format!("text\r\n\r\n{LINE}"), 1, "CRLF"),
+            (format!("text\r\r{LINE}"), 1, "bare CR"),
             (format!("a\nb\t\n\n{LINE}"), 2, "control"),
             (format!("text\n\n{}", LINE.trim_end()), 3, "final newline"),
             (format!("text\n\n{LINE}- a.example AAAAAAE=\n"), 4, "em dash"),

@@ -104,9 +104,8 @@ fn each_kind_of_damage_to_a_backup_is_named_and_leaves_nothing_that_starts() {
     for (text, words) in [
         (whole[..whole.len() - 72].to_owned(), "cut short"),
         (whole.replacen("1.5", "2.5", 1), "does not match its checksum"),
-        (format!("{whole}\n"), "does not match its checksum"),
+        (format!("{whole}more\n"), "does not match its checksum"),
         (whole.replacen("backup 1", "backup 2", 1), "upgrade moorlog"),
-        (whole.replace('\n', "\r\n"), "CRLF"),
         ("{}".to_owned(), "not a file as"),
     ] {
         restore(&log, &log.save(text)).says(2, words);

@@ -3,6 +3,7 @@
 use std::process::Command;
 
 use crate::saved_files::{exported, zipped};
+use crate::support::files::{read, recompute_manifest};
 use crate::support::process::{Finished, Moorlog, PROGRAM};
 
 const MOST_KIB: u32 = 400 << 10;
@@ -46,4 +47,27 @@ fn a_zip_of_too_many_files_is_refused_before_its_whole_list_is_read() {
     with(248, 8).passes();
     with(249, 8).says(2, "more than 256 files");
     with(300, 10_000).says(2, "its list of files is longer than");
+}
+
+#[test]
+fn a_package_may_hold_only_so_many_blank_lines() {
+    let (log, package) = exported();
+    let events = read(package.join("events.ndjson"));
+    let with = |count: usize| {
+        std::fs::write(package.join("events.ndjson"), format!("\n{events}{}", "\n".repeat(count - 1))).unwrap();
+        recompute_manifest(&package);
+        log.verify(&package, "")
+    };
+    with(64 << 10).passes();
+    with((64 << 10) + 1).says(1, "more than 65536 bytes of blank lines");
+}
+
+#[test]
+fn json_of_very_many_small_parts_takes_little_memory() {
+    let (log, _) = exported();
+    let event = log.save(format!(r#"{{"eventType":"t","payload":[{}0]}}"#, r#"{"":0},"#.repeat(1_000_000)));
+    capped("true", log.client("append --stream s").arg(event)).says(2, "past the limit of 1048576");
+    let names = (0..5_000_000).map(|number| format!("\"{number:x}\":0,")).collect::<Vec<_>>().concat();
+    let reply = log.save(format!("{{{names}\"z\":0}}"));
+    capped("true", log.command("verify --policy").arg(log.policy()).arg(reply)).says(2, "larger than the limit");
 }

@@ -2,11 +2,13 @@
 
 use std::fs;
 use std::io::{Cursor, Write};
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 
 use serde_json::json;
 use zip::write::SimpleFileOptions;
 
+use crate::support::anvil::Anvil;
 use crate::support::files::{copy_directory, read, sha256, utf16};
 use crate::support::log::TestLog;
 use crate::support::process::moorlog;
@@ -162,4 +164,33 @@ fn append_names_the_place_of_each_fault_and_sends_nothing() {
         log.client("append --stream s").feed(&input).says(2, cause);
     }
     assert_eq!(log.size(), 1);
+}
+
+#[test]
+fn a_backup_that_a_shell_has_saved_restores() {
+    let (mut log, _) = exported();
+    let backup = log.http().get("/v1/backup").is(200).text();
+    log.stop();
+    for form in [utf16(&(backup.replace('\n', "\r\n") + "\r\n")), format!("\u{feff}{}", backup.trim_end()).into()] {
+        fs::remove_dir_all(log.path("log/data")).unwrap();
+        log.command("restore").arg(log.dir()).arg(log.save(form)).run().says(0, "with 2 entries");
+    }
+}
+
+#[test]
+fn a_keystore_opens_however_it_was_saved_and_a_damaged_one_is_refused() {
+    let (chain, log, keystore) = (Anvil::start(), TestLog::init(), include_str!("data/keystore.json"));
+    log.set("anchor", "key_file", "wallet.json");
+    log.set("anchor", "chain_id", 8453);
+    for (form, status, words) in [
+        (utf16(keystore), 4, "not chain 8453"),
+        (format!("\u{feff}{keystore}").into(), 4, "not chain 8453"),
+        (keystore.replace("\"dklen\":32", "\"dklen\":16").into(), 2, "damaged"),
+        (keystore.replacen("0202", "", 1).into(), 2, "damaged"),
+    ] {
+        fs::write(log.path("log/wallet.json"), form).unwrap();
+        fs::set_permissions(log.path("log/wallet.json"), fs::Permissions::from_mode(0o600)).unwrap();
+        let deploy = moorlog("anchor deploy --rpc").arg(&chain.url).arg(log.dir());
+        deploy.env("MOORLOG_ANCHOR_PASSWORD", "test only").run().says(status, words);
+    }
 }

@@ -9,11 +9,12 @@ use serde::Serialize;
 
 use self::events::Copier;
 use super::package::{self, AnchorProof, PackageWriter};
-use crate::anchor::postings::{AnchorPage, Progress, Stage};
+use crate::anchor::postings::{AnchorPage, Stage};
 use crate::record::statement::CheckpointRecord;
 use crate::record::{Period, StreamName, json};
 use crate::remote::RemoteLog;
 
+use crate::tlog::Hash;
 use crate::tlog::merkle::TreeHead;
 use crate::tlog::prove::Subtrees;
 use crate::tlog::tile_cache::TileSource;
@@ -102,19 +103,21 @@ pub fn export(
 
 /// The sizes below `size` that may be a contract's last anchor at or below it, when the package is verified.
 fn anchored_sizes(log: &RemoteLog, size: u64) -> Result<BTreeSet<u64>, Failure> {
-    let mut anchors: Vec<Progress> = Vec::new();
+    let mut anchors = Vec::new();
     let mut from = Some(0);
     for _ in 0..MAX_ANCHOR_PAGES {
         let Some(start) = from else { break };
         let page: AnchorPage = log.json(&format!("v1/anchors?from={start}&limit=1000"))?;
-        anchors.extend(page.anchors.into_iter().filter(|anchor| (1..size).contains(&anchor.cut.size)));
+        // Nothing is kept whose size the log could choose.
+        let below = page.anchors.iter().take(1000).filter(|anchor| (1..size).contains(&anchor.cut.size));
+        anchors.extend(below.map(|anchor| (Hash::of(&[anchor.contract.as_bytes()]), anchor.stage, anchor.cut.size)));
         from = page.next_from;
     }
-    let mut finals: HashMap<&str, usize> = HashMap::new();
-    let wanted = anchors.iter().rev().filter(|anchor| {
-        let seen = finals.entry(&anchor.contract).or_default();
-        *seen += usize::from(anchor.stage == Stage::Final);
+    let mut finals: HashMap<Hash, usize> = HashMap::new();
+    let wanted = anchors.iter().rev().filter(|(contract, stage, _)| {
+        let seen = finals.entry(*contract).or_default();
+        *seen += usize::from(*stage == Stage::Final);
         *seen <= FINAL_ANCHORS_PROVEN
     });
-    Ok(wanted.map(|anchor| anchor.cut.size).collect())
+    Ok(wanted.map(|(.., size)| *size).collect())
 }

@@ -1,9 +1,8 @@
 //! JSON as other systems write it: as strict as our own, except that 64-bit integers are exact.
 
-use std::collections::BTreeMap;
 use std::fmt;
 
-use serde::de::{self, IgnoredAny, SeqAccess};
+use serde::de::{self, IgnoredAny, MapAccess, SeqAccess};
 use serde::{Deserialize, Deserializer};
 use serde_json::value::RawValue;
 
@@ -12,6 +11,7 @@ use crate::support::text;
 use crate::verdict::{Code, Failure};
 
 const MAX_RECORDS: usize = 5_000_000;
+const MAX_NAMES: usize = 1000;
 const MAX_RECORD_BYTES: usize = 16 << 20;
 /// Room above a payload's own depth, for the receipt or reply around it.
 const WRAPPING: usize = 8;
@@ -42,7 +42,7 @@ impl<'a> Record<'a> {
     pub fn outer_names(file: &'a str) -> Result<Vec<String>, Failure> {
         let Some(first) = Self::all(file)?.into_iter().next() else { return Ok(Vec::new()) };
         match first.items()?.first() {
-            Some(item) if item.is_object() => Ok(item.outline::<BTreeMap<String, &RawValue>>()?.into_keys().collect()),
+            Some(item) if item.is_object() => Ok(item.outline::<Names>()?.0),
             _ => Ok(Vec::new()),
         }
     }
@@ -126,6 +126,31 @@ fn mask_wide_integers(text: &str) -> String {
         at += length;
     }
     masked
+}
+
+/// The first names of an object, which are enough to know it by.
+struct Names(Vec<String>);
+
+impl<'de> Deserialize<'de> for Names {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        deserializer.deserialize_map(Names(Vec::new()))
+    }
+}
+
+impl<'de> de::Visitor<'de> for Names {
+    type Value = Self;
+
+    fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.write_str("an object")
+    }
+
+    fn visit_map<A: MapAccess<'de>>(mut self, mut members: A) -> Result<Self, A::Error> {
+        while let Some((name, IgnoredAny)) = members.next_entry()? {
+            self.0.push(name);
+            self.0.truncate(MAX_NAMES);
+        }
+        Ok(self)
+    }
 }
 
 /// An array, counted as it is read.

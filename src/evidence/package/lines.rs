@@ -9,6 +9,8 @@ use crate::tlog::{Hash, Hex};
 use crate::verdict::{Code, Failure};
 
 const BYTE_ORDER_MARK: &[u8] = b"\xef\xbb\xbf";
+/// Of all the blank lines of a file, since a small zip can hold billions.
+const MAX_BLANK_BYTES: usize = 64 << 10;
 
 pub struct Line {
     pub number: usize,
@@ -26,6 +28,7 @@ pub struct Lines<'a> {
     reader: BufReader<&'a mut dyn Read>,
     hasher: Sha256,
     number: usize,
+    blank_bytes: usize,
     /// The first sign that an editor or a transfer rewrote the file.
     conversion: Option<String>,
 }
@@ -37,6 +40,7 @@ impl<'a> Lines<'a> {
             reader: BufReader::with_capacity(256 << 10, reader),
             hasher: Sha256::new(),
             number: 0,
+            blank_bytes: 0,
             conversion: None,
         }
     }
@@ -48,9 +52,13 @@ impl<'a> Lines<'a> {
     /// The next line that is not blank.
     pub fn next(&mut self) -> Result<Option<Line>, Failure> {
         while let Some(bytes) = self.next_raw()? {
-            if !bytes.trim_ascii().is_empty() {
+            if !bytes.iter().all(|byte| b" \t\r\n".contains(byte)) {
                 return Ok(Some(Line { number: self.number, bytes }));
             }
+            self.blank_bytes += bytes.len();
+            Code::MALFORMED.require(self.blank_bytes <= MAX_BLANK_BYTES, || {
+                format!("{} line {}: more than {MAX_BLANK_BYTES} bytes of blank lines", self.name, self.number)
+            })?;
         }
         Ok(None)
     }

@@ -10,6 +10,8 @@ import { Failure, fail, recoded, within } from "../failure.js";
 import type { PackageFiles } from "./container.js";
 
 const MAX_LINE_BYTES = 8 << 20;
+/** Of all the blank lines of a file, since a small zip can hold billions. */
+const MAX_BLANK_BYTES = 64 << 10;
 const REQUIRED = [
   "checkpoint.json",
   "keys.ndjson",
@@ -111,6 +113,7 @@ export class Lines {
   private readonly chunks: AsyncIterator<Uint8Array>;
   private rest: Uint8Array | undefined = new Uint8Array();
   private number = 0;
+  private blankBytes = 0;
 
   constructor(
     private readonly name: string,
@@ -127,9 +130,13 @@ export class Lines {
   async next<T>(shape: Shape<T>): Promise<T | undefined> {
     for (let line = await this.line(); line; line = await this.line()) {
       const bytes = line;
-      if (bytes.every((byte) => byte === 0x20 || byte === 0x09 || byte === 0x0d)) continue;
-
-      return within(this.where, () => shape(parseJson(decodeExact(bytes))));
+      if (!bytes.every((byte) => byte === 0x20 || byte === 0x09 || byte === 0x0d)) {
+        return within(this.where, () => shape(parseJson(decodeExact(bytes))));
+      }
+      this.blankBytes += bytes.length + (this.rest ? 1 : 0);
+      if (this.blankBytes > MAX_BLANK_BYTES) {
+        throw new FileFault("malformed", `${this.where}: more than ${MAX_BLANK_BYTES} bytes of blank lines`);
+      }
     }
     return undefined;
   }
