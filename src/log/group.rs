@@ -169,16 +169,17 @@ impl Group {
         self.entries.len() >= MAX_ENTRIES || self.payload_bytes >= MAX_PAYLOAD_BYTES
     }
 
-    /// Adds all of one request, or none of it.
+    /// Adds all of one request, or none of it. It takes its own part of what [`Context::repeats`] gave.
     pub fn stage(
         &mut self,
         request: Vec<Prepared>,
+        repeats: &[bool],
         context: &Context<'_>,
     ) -> Result<Result<Vec<Placed>, WriteError>, StoreError> {
         let (entries, events) = (self.entries.len(), self.events.len());
         let mut placed = Vec::with_capacity(request.len());
-        let repeats = context.repeats(&request)?;
-        for (item, (submission, is_stored)) in request.into_iter().zip(repeats).enumerate() {
+
+        for (item, (submission, &is_stored)) in request.into_iter().zip(repeats).enumerate() {
             let outcome = match submission {
                 Prepared::Digest(digest) => Ok(self.stage_digest(digest, is_stored, context)?),
                 Prepared::Event(event) => self.stage_event(*event, item, is_stored, context)?,
@@ -276,7 +277,7 @@ impl Context<'_> {
     }
 
     /// For each submission, whether the store has its digest or its id.
-    fn repeats(&self, request: &[Prepared]) -> Result<Vec<bool>, StoreError> {
+    pub fn repeats(&self, request: &[&Prepared]) -> Result<Vec<bool>, StoreError> {
         let mut repeats = vec![false; request.len()];
         for table in [Table::Digests, Table::EventIds] {
             let key = |submission: &Prepared| match (submission, table) {

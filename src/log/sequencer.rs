@@ -23,15 +23,18 @@ use crate::record::keys::log_signer_id;
 use crate::record::quarantine::Case;
 use crate::record::statement::Statement;
 use crate::signer::Signer;
-use crate::store::Row;
+use crate::store::{Row, StoreError};
 
 /// How often an idle sequencer looks at the clock.
 const IDLE_TICK: Duration = Duration::from_millis(250);
 /// How long one that waits for its next checkpoint leaves the queue alone.
 const GATHERING_NAP: Duration = Duration::from_millis(1);
+/// Small requests are staged together up to this many items, so that a distant store is asked once for all.
+pub(super) const STAGED_AT_ONCE: usize = 256;
 
 pub(super) type Reply<T> = oneshot::Sender<Result<T, WriteError>>;
 type Answer = Result<Vec<Placed>, WriteError>;
+type Request = (Vec<Prepared>, Reply<Vec<Placed>>);
 
 type Task = Box<dyn FnOnce(&mut Sequencer) -> Result<(), Fatal> + Send>;
 
@@ -100,19 +103,30 @@ impl Sequencer {
                 return Ok(());
             }
             self.health.begin_step(self.interval, 0);
+            // Taken before the clock is read, so that nothing is dated before it came.
+            let (behind, following) = match &command {
+                Some(Command::Append(request, _)) => waiting_requests(commands, request.len()),
+                _ => (Vec::new(), None),
+            };
             let now = self.now()?;
             match (command, now) {
                 (None, _) => {}
                 (Some(Command::Stop), _) => return self.commit(),
                 (Some(Command::Run(task)), _) => self.commit().and_then(|()| task(self))?,
-                (Some(Command::Append(request, reply)), Ok(now)) => self.stage(request, reply, now)?,
+                (Some(Command::Append(request, reply)), Ok(now)) => {
+                    self.stage(std::iter::once((request, reply)).chain(behind).collect(), now)?
+                }
                 (Some(Command::Cut(reply)), Ok(now)) => {
                     self.requested_cuts.entry(now.seconds() + 1).or_default().push(reply);
                 }
-                (Some(Command::Append(_, reply)), Err(refusal)) => drop(reply.send(Err(refusal))),
+                (Some(Command::Append(_, reply)), Err(refusal)) => {
+                    for reply in behind.into_iter().map(|(_, reply)| reply).chain([reply]) {
+                        let _ = reply.send(Err(refusal.clone()));
+                    }
+                }
                 (Some(Command::Cut(reply)), Err(refusal)) => drop(reply.send(Err(refusal))),
             }
-            command = self.next_command(commands)?;
+            command = if following.is_some() { following } else { self.next_command(commands)? };
         }
     }
 
@@ -204,19 +218,21 @@ impl Sequencer {
         }
     }
 
-    fn stage(&mut self, request: Vec<Prepared>, reply: Reply<Vec<Placed>>, time: Timestamp) -> Result<(), Fatal> {
+    fn stage(&mut self, requests: Vec<Request>, time: Timestamp) -> Result<(), Fatal> {
         if self.answers.is_empty() {
             self.due = self.due.max(Instant::now());
         }
         let context = context(&self.writer, &self.keys, time);
         self.group_time = time;
-        match self.group.stage(request, &context) {
-            Ok(answer) => self.answers.push((reply, answer)),
-            Err(error) => {
-                // Before `reply` is dropped, so that its sender learns the cause.
-                self.health.halt(&error);
-                return Err(error.into());
-            }
+        // Before any reply is dropped, so that its sender learns the cause.
+        let halt = |error: &StoreError| self.health.halt(error);
+        let submissions: Vec<_> = requests.iter().flat_map(|(request, _)| request).collect();
+        let (repeats, mut staged) = (context.repeats(&submissions).inspect_err(halt)?, 0);
+        for (request, reply) in requests {
+            let own = &repeats[staged..staged + request.len()];
+            staged += own.len();
+            let answer = self.group.stage(request, own, &context).inspect_err(halt)?;
+            self.answers.push((reply, answer));
         }
         Ok(())
     }
@@ -267,6 +283,21 @@ impl Sequencer {
         }
         Ok(())
     }
+}
+
+/// The requests at the front of the queue, and the other command that ended them, if one did.
+fn waiting_requests(commands: &Receiver<Command>, mut items: usize) -> (Vec<Request>, Option<Command>) {
+    let mut requests = Vec::new();
+    while items < STAGED_AT_ONCE {
+        match commands.try_recv().ok() {
+            Some(Command::Append(request, reply)) => {
+                items += request.len();
+                requests.push((request, reply));
+            }
+            other => return (requests, other),
+        }
+    }
+    (requests, None)
 }
 
 fn context<'a>(writer: &'a Writer, keys: &'a EventKeys, time: Timestamp) -> Context<'a> {

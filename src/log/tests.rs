@@ -214,10 +214,30 @@ fn ten_times_the_queue_is_refused_at_once_and_all_that_was_taken_is_recorded() {
     let (taken, refused): (Vec<_>, Vec<_>) = (0..10 * QUEUE_LENGTH as u64).map(send).partition(Result::is_ok);
     drop(stalled);
     let count = taken.len();
-    assert!(count <= QUEUE_LENGTH + 1 && refused.iter().all(|refusal| matches!(refusal, Err(WriteError::Overloaded))));
+    assert!(
+        count <= QUEUE_LENGTH + sequencer::STAGED_AT_ONCE
+            && refused.iter().all(|refusal| matches!(refusal, Err(WriteError::Overloaded)))
+    );
     assert!(taken.into_iter().flatten().all(|answer| answer.blocking_recv().unwrap().is_ok()));
     assert_eq!(log.publisher.latest().statement.size, count as u64 + 1);
     audit(&log);
+}
+
+#[test]
+fn requests_that_are_staged_together_each_find_their_own_repeats() {
+    let fixture = Fixture::new();
+    let log = fixture.open().unwrap();
+    let send = |numbers: &[u64]| {
+        let request = numbers.iter().map(|number| Prepared::Digest(digest(*number))).collect();
+        log.send(|reply| Command::Append(request, reply)).unwrap()
+    };
+    send(&[1, 2]).blocking_recv().unwrap().unwrap();
+    let stalled = fixture.store.rows.lock();
+    let answers = [&[3][..], &[4, 2], &[5], &[1, 6, 4]].map(send);
+    drop(stalled);
+    let indexes = |placed: Vec<Placed>| placed.iter().map(|placed| placed.index).collect::<Vec<_>>();
+    let answers = answers.map(|answer| indexes(answer.blocking_recv().unwrap().unwrap()));
+    assert_eq!(answers, [&[3][..], &[4, 2], &[5], &[1, 6, 4]]);
 }
 
 #[tokio::test]
