@@ -6,8 +6,9 @@ set -euo pipefail
 moorlog="$(realpath "$1")"
 mkdir "$2"
 out="$(realpath "$2")"
-cd "$(mktemp -d)"
-trap 'jobs -p | xargs -r kill' EXIT
+scratch="$(mktemp -d)"
+trap 'jobs -p | xargs -r kill; rm -rf "$scratch"' EXIT
+cd "$scratch"
 
 # Starts a server, and sets `pid` and `url`.
 serve() {

@@ -31,7 +31,7 @@ fn goes_on(format: &str, mut log: TestLog) {
     let witness = moorlog("witness serve --listen 127.0.0.1:0").arg(log.path("witness")).serve().unwrap();
     rewrite(log.policy(), |policy| policy.replace("\nquorum", &format!(" {}\nquorum", witness.url)));
     log.set("witnesses", "quorum_wait", "40s");
-    log.set("log", "max_downtime", "1000years");
+    log.set("log", "max_downtime", "99years");
     log.start();
 
     let reader = Http::new(log.url(), Some(read(log.path("reader.token")).trim()));
