@@ -114,7 +114,7 @@ impl Sequencer {
                 (Some(Command::Stop), _) => return self.commit(),
                 (Some(Command::Run(task)), _) => self.commit().and_then(|()| task(self))?,
                 (Some(Command::Append(request, reply)), Ok(now)) => {
-                    self.stage(std::iter::once((request, reply)).chain(behind).collect(), now)?
+                    self.stage(std::iter::once((request, reply)).chain(behind).collect(), now)?;
                 }
                 (Some(Command::Cut(reply)), Ok(now)) => {
                     self.requested_cuts.entry(now.seconds() + 1).or_default().push(reply);
