@@ -37,11 +37,14 @@ impl Guard {
 
     pub fn open(directory: &Path, key: &VerifierKey) -> Result<Self, SignerError> {
         let path = directory.join(RECORD_FILE);
-        let file = match OpenOptions::new().read(true).write(true).open(&path).at(&path) {
-            Err(error) if error.is_not_found() => return Err(SignerError::NoGuard(error)),
-            other => other?,
+        let open = || match OpenOptions::new().read(true).write(true).open(&path).at(&path) {
+            Err(error) if error.is_not_found() => Err(SignerError::NoGuard(error)),
+            other => Ok(other?),
         };
+        open()?;
         let lock = files::lock(&directory.join(LOCK_FILE))?;
+        // Again, since `guard rebuild` can replace the file until the lock is held.
+        let file = open()?;
         let last = Self::read(directory, key)?;
         // A killed process may have written this record and not yet synced it.
         file.sync_data().at(&path)?;

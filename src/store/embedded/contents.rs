@@ -50,6 +50,10 @@ impl ContentFile {
         self.0.sync_data()
     }
 
+    pub fn drop_from(&self, offset: u64) -> io::Result<()> {
+        if self.length()? > offset { self.0.set_len(offset).and_then(|()| self.0.sync_data()) } else { Ok(()) }
+    }
+
     /// Overwrites the extents with zeros, then gives their space back where the file system can.
     pub fn wipe(&self, extents: &[Extent]) -> io::Result<()> {
         for Extent { offset, length } in extents {

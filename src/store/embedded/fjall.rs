@@ -5,9 +5,7 @@ use std::path::Path;
 use std::sync::Arc;
 
 use fjall::compaction::Leveled;
-use fjall::config::{
-    BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry, PartitioningPolicy, PinningPolicy,
-};
+use fjall::config::{BloomConstructionPolicy, CompressionPolicy, FilterPolicy, FilterPolicyEntry, PartitioningPolicy};
 use fjall::{CompressionType, Database, Keyspace, KeyspaceCreateOptions, KvSeparationOptions, PersistMode};
 
 use super::{CACHE_BYTES, JOURNAL_BYTES, MEMTABLE_BYTES, Trees, journal};
@@ -84,11 +82,11 @@ fn options(place: usize) -> KeyspaceCreateOptions {
     let options = KeyspaceCreateOptions::default().max_memtable_size(MEMTABLE_BYTES.into());
     let is = |table: Table| table as usize == place;
     if Table::UNORDERED.into_iter().any(is) {
-        // A whole filter or index that fell out of the cache would be read again for every look-up.
+        // A whole filter or index that the cache cannot hold would be read again for every look-up, and a load pins neither.
         let filter = FilterPolicyEntry::Bloom(BloomConstructionPolicy::BitsPerKey(FILTER_BITS_PER_KEY));
         return options
             .filter_policy(FilterPolicy::all(filter))
-            .filter_block_pinning_policy(PinningPolicy::all(true))
+            .filter_block_partitioning_policy(PartitioningPolicy::all(true))
             .index_block_partitioning_policy(PartitioningPolicy::all(true))
             .data_block_compression_policy(CompressionPolicy::disabled())
             .compaction_strategy(Arc::new(Leveled::default().with_l0_threshold(UNMERGED_LOADS)));

@@ -10,43 +10,64 @@ use std::path::{Path, PathBuf};
 use fjall::Error::JournalRecovery;
 use memchr::memmem;
 
-/// The last bytes of every batch in a journal.
-const BATCH_END: &[u8] = b"FJL\x03";
+use super::framing::{BATCH_END, Framing};
+use crate::store::StoreError;
+use crate::support::files;
+
 /// A commit, and the rows that wait for its sync.
 const UNSYNCED_BATCHES: usize = 3;
 const SPARE_SUFFIX: &str = "-journal-copy";
 const KEPT_SUFFIX: &str = "-damaged-";
 
-/// If opening drops a whole batch, the journals are kept as they were. Only the guard knows whether it was signed.
-pub fn open<T>(path: &Path, open: impl Fn() -> fjall::Result<T>) -> fjall::Result<T> {
+/// If opening drops a whole batch, the journal is kept as it was. Only the guard knows whether that was signed.
+pub fn open<T>(path: &Path, open: impl Fn() -> fjall::Result<T>) -> Result<T, StoreError> {
     // fjall's own lock comes too late to keep two processes from copying at once.
-    let Ok(directory) = fs::File::open(path) else { return open() };
+    let Ok(directory) = fs::File::open(path) else { return Ok(open()?) };
     if directory.lock().is_err() || fs::File::open(path.join("lock")).is_ok_and(|lock| lock.try_lock().is_err()) {
-        return open();
+        return Ok(open()?);
     }
     let spare = sibling(path, SPARE_SUFFIX);
     // A copy that is still here is of a start that was killed, perhaps after the cut.
     settle(path, &spare)?;
     let journals = journals(path)?;
-    if let Err(error) = copy(&journals, &spare) {
+    let Some((newest, sealed)) = journals.split_last() else { return Ok(open()?) };
+    if !is_torn(sealed, newest)? {
+        match open() {
+            Err(JournalRecovery(_)) => {}
+            opened => return Ok(opened?),
+        }
+    }
+    let whole = read_written(newest)?;
+    if let Err(error) = files::publish(&spare.join(newest.file_name().unwrap_or_default()), &whole) {
         // A full disk must not keep a store from being read.
         tracing::warn!("opening the store with no copy of its journal: {error}");
         let _ = fs::remove_dir_all(&spare);
-        return open();
+        return Ok(open()?);
     }
     let mut opened = open();
     for _ in 0..UNSYNCED_BATCHES {
-        let (Err(JournalRecovery(_)), Some(newest)) = (&opened, journals.last()) else { break };
-        let end = memmem::rfind(&fs::read(newest)?, BATCH_END).unwrap_or(0);
-        OpenOptions::new().write(true).open(newest)?.set_len(end as u64)?;
+        let Err(JournalRecovery(_)) = opened else { break };
+        let file = OpenOptions::new().write(true).open(newest)?;
+        let left = usize::try_from(file.metadata()?.len()).ok().and_then(|length| whole.get(..length));
+        file.set_len(memmem::rfind(left.unwrap_or(&whole), BATCH_END).unwrap_or(0) as u64)?;
         opened = open();
     }
-    if let (Err(JournalRecovery(_)), Some(newest)) = (&opened, journals.last()) {
+    if let Err(JournalRecovery(_)) = opened {
         // The damage lies deeper, so cutting did not help.
-        fs::copy(spare.join(newest.file_name().unwrap_or_default()), newest)?;
+        files::publish(newest, &whole).map_err(io::Error::other)?;
     }
     settle(path, &spare)?;
-    opened
+    Ok(opened?)
+}
+
+/// Refuses damage that would leave a hole below the head.
+fn is_torn(sealed: &[PathBuf], newest: &Path) -> Result<bool, StoreError> {
+    let damaged = |journal: &Path, problem| StoreError::Damaged(format!("{}: {problem}", journal.display()));
+    let mut framing = Framing::default();
+    for journal in sealed {
+        framing.check_sealed(&read_written(journal)?).map_err(|problem| damaged(journal, problem))?;
+    }
+    framing.is_torn(&read_written(newest)?).map_err(|problem| damaged(newest, problem))
 }
 
 fn sibling(path: &Path, suffix: &str) -> PathBuf {
@@ -63,14 +84,9 @@ fn journals(directory: &Path) -> io::Result<Vec<PathBuf>> {
     Ok(files)
 }
 
-fn copy(journals: &[PathBuf], to: &Path) -> io::Result<()> {
-    fs::create_dir(to)?;
-    for journal in journals {
-        let file = fs::File::open(journal)?;
-        let mut written = (&file).take(written_length(&file)?);
-        io::copy(&mut written, &mut fs::File::create(to.join(journal.file_name().unwrap_or_default()))?)?;
-    }
-    Ok(())
+fn read_written(journal: &Path) -> io::Result<Vec<u8>> {
+    let (file, mut bytes) = (fs::File::open(journal)?, Vec::new());
+    (&file).take(written_length(&file)?).read_to_end(&mut bytes).map(|_| bytes)
 }
 
 /// A new journal is mostly a hole.
@@ -103,7 +119,6 @@ fn settle(path: &Path, spare: &Path) -> io::Result<()> {
                 "the store's journal is torn or damaged, and was cut short; {} has it whole",
                 kept.display()
             );
-            file.sync_all()?;
             return fs::rename(spare, kept);
         }
     }
@@ -116,25 +131,34 @@ mod tests {
     use super::*;
     use crate::store::{Durable, Table};
 
-    /// Gives how many of nine commits are left, and whether the harmed journal still exists somewhere.
-    fn reopened_after(harm: impl Fn(&mut [u8], &[usize])) -> (Option<usize>, bool) {
+    /// A closed store of nine commits, with its journal's bytes and where each batch ends.
+    fn nine_commits() -> (tempfile::TempDir, Vec<u8>, Vec<usize>) {
         let directory = tempfile::tempdir().unwrap();
-        let path = directory.path().join("fjall");
-        let trees = Fjall::open(&path).unwrap();
+        let trees = Fjall::open(&directory.path().join("fjall")).unwrap();
         for key in 0..9 {
             trees.write(vec![Table::Meta.row([key], [0xaa; 100])], Durable::BeforeReturning).unwrap();
         }
         drop(trees);
-        let journal = journals(&path).unwrap().pop().unwrap();
-        let mut bytes = fs::read(&journal).unwrap();
-        bytes.truncate(4096);
-        let ends: Vec<_> = memmem::find_iter(&bytes, BATCH_END).map(|at| at + BATCH_END.len()).collect();
+        let mut bytes = read_written(&directory.path().join("fjall/0.jnl")).unwrap();
+        bytes.resize(4096, 0);
+        let ends = memmem::find_iter(&bytes, BATCH_END).map(|at| at + BATCH_END.len()).collect();
+        (directory, bytes, ends)
+    }
+
+    fn commits_left(path: &Path) -> Result<usize, StoreError> {
+        let trees = Fjall::open(path)?;
+        Ok((0..9).filter(|key| trees.get(Table::Meta, &[*key]).unwrap().is_some()).count())
+    }
+
+    /// Gives how many commits are left, and whether the harmed journal still exists somewhere.
+    fn reopened_after(harm: impl Fn(&mut [u8], &[usize])) -> (Option<usize>, bool) {
+        let (directory, mut bytes, ends) = nine_commits();
+        let path = directory.path().join("fjall");
         harm(&mut bytes, &ends);
-        fs::write(&journal, &bytes).unwrap();
-        let stored = |trees: Fjall| (0..9).filter(|key| trees.get(Table::Meta, &[*key]).unwrap().is_some()).count();
-        let left = Fjall::open(&path).ok().map(stored);
+        fs::write(path.join("0.jnl"), &bytes).unwrap();
+        let left = commits_left(&path).ok();
         assert!(!sibling(&path, SPARE_SUFFIX).exists());
-        let places = [journal, directory.path().join("fjall-damaged-1/0.jnl")];
+        let places = [path.join("0.jnl"), directory.path().join("fjall-damaged-1/0.jnl")];
         (left, places.iter().any(|place| fs::read(place).is_ok_and(|kept| kept == bytes)))
     }
 
@@ -145,5 +169,38 @@ mod tests {
         assert_eq!(reopened_after(|bytes, ends| bytes[ends[8] - 50..ends[8] - 30].fill(0)), (Some(8), true));
         assert_eq!(reopened_after(|bytes, ends| bytes[ends[1]] ^= 0x40), (Some(2), true));
         assert_eq!(reopened_after(|bytes, ends| bytes[ends[1] - 50] ^= 1), (None, true));
+    }
+
+    #[test]
+    fn a_batch_whose_number_fell_is_refused() {
+        assert_eq!(reopened_after(|bytes, ends| bytes[ends[4] + 5..][..8].fill(0)), (None, true));
+    }
+
+    #[test]
+    fn damage_in_an_older_journal_is_refused_at_every_start() {
+        let opened_twice = |harm: fn(&mut Vec<u8>, usize)| {
+            let (directory, mut older, ends) = nine_commits();
+            let path = directory.path().join("fjall");
+            fs::write(path.join("1.jnl"), older.split_off(ends[5])).unwrap();
+            harm(&mut older, ends[1]);
+            fs::write(path.join("0.jnl"), older).unwrap();
+            [(); 2].map(|()| commits_left(&path).map_err(|error| error.to_string().contains("0.jnl: no whole batch")))
+        };
+        assert_eq!(opened_twice(|_, _| {}), [Ok(9); 2]);
+        assert_eq!(opened_twice(|bytes, _| bytes.extend([0; 99])), [Ok(9); 2]);
+        let harms: [fn(&mut Vec<u8>, usize); 9] = [
+            |bytes, batch| bytes[batch] ^= 0x40,
+            |bytes, batch| bytes[batch + 13] ^= 0x40,
+            |bytes, batch| bytes[batch + 14] ^= 0x40,
+            |bytes, batch| bytes[batch + 15] ^= 0x40,
+            |bytes, batch| bytes[batch + 24] ^= 0x40,
+            |bytes, batch| bytes[batch - 13] ^= 0x40,
+            |bytes, batch| bytes[batch - 1] ^= 0x40,
+            |bytes, batch| bytes.truncate(batch + 50),
+            |bytes, _| bytes.fill(0),
+        ];
+        for (number, harm) in harms.into_iter().enumerate() {
+            assert_eq!(opened_twice(harm), [Err(true); 2], "harm {number}");
+        }
     }
 }

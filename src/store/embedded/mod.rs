@@ -2,6 +2,7 @@
 
 mod contents;
 mod fjall;
+mod framing;
 mod journal;
 mod packed;
 mod recent;
@@ -156,6 +157,10 @@ impl<T: Trees> Store for Embedded<T> {
         }
         // Payloads are durable before anything points to them, and wiped only after nothing does.
         let (new_end, erases) = (*end + appended.len() as u64, !erased.is_empty());
+        if erases {
+            // A write that a crash kept from being committed may have left a copy there.
+            self.contents.read().drop_from(*end)?;
+        }
         if !appended.is_empty() {
             self.contents.read().write_durably(*end, &appended)?;
             rows.push(Table::Meta.row(CONTENTS_END, new_end.to_be_bytes()));
@@ -219,6 +224,17 @@ mod tests {
         check::<Fjall>();
         #[cfg(feature = "rocksdb")]
         check::<RocksDb>();
+    }
+
+    #[test]
+    fn an_erasure_also_removes_the_copy_that_an_uncommitted_write_left() {
+        let directory = tempfile::tempdir().unwrap();
+        drop(Embedded::<Fjall>::open(directory.path()).unwrap());
+        std::fs::write(directory.path().join("contents"), "another payload, secret").unwrap();
+        let store = Embedded::<Fjall>::open(directory.path()).unwrap();
+        store.commit(None, b"1", vec![Table::Contents.row("a", "secret"), Table::Contents.row("b", "kept")]).unwrap();
+        store.commit(Some(b"1"), b"2", vec![Table::Contents.row("a", [])]).unwrap();
+        assert_eq!(std::fs::read(directory.path().join("contents")).unwrap(), b"\0\0\0\0\0\0kept");
     }
 
     #[test]

@@ -39,6 +39,8 @@ impl Trees for RocksDb {
         options.set_max_total_wal_size(JOURNAL_BYTES);
         // The default silently drops every write that follows a damaged one.
         options.set_wal_recovery_mode(DBRecoveryMode::TolerateCorruptedTailRecords);
+        // Or else an older journal that was cut short would pass for a torn one.
+        options.set_track_and_verify_wals_in_manifest(true);
         Ok(Self(DB::open_cf_with_opts(&options, path, Table::NAMES.map(|name| (name, options.clone())))?))
     }
 
