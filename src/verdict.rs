@@ -128,6 +128,13 @@ impl Code {
         Failure { code: self, message: message.to_string(), seq: None, index: None, details: None }
     }
 
+    /// Evidence of a later release is not wrong.
+    pub(crate) fn refuse_newer(what: &str, version: Option<u64>) -> Result<(), Failure> {
+        version.filter(|version| *version > 1).map_or(Ok(()), |version| {
+            Err(Self::UNREADABLE.because(format!("{what} has format version {version}; upgrade moorlog to verify it")))
+        })
+    }
+
     /// Fails with this code unless `holds`.
     pub(crate) fn require<M: fmt::Display>(self, holds: bool, message: impl FnOnce() -> M) -> Result<(), Failure> {
         if holds { Ok(()) } else { Err(self.because(message())) }

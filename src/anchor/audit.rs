@@ -31,7 +31,7 @@ pub fn audit_with_chain(
     let last = audit
         .statement
         .as_ref()
-        .ok_or_else(|| Code::USAGE.because("--with-chain needs the log's statements, and it serves none"))?;
+        .ok_or_else(|| Code::UNREACHABLE.because("--with-chain needs the log's statements, and it serves none"))?;
 
     let anchors = || lists.iter().flat_map(|list| list.anchors.iter().map(move |anchor| (list, anchor)));
     for (list, anchor) in anchors() {

@@ -39,9 +39,12 @@ pub struct Audit {
 struct Audited {
     #[serde(flatten)]
     witnessed: Witnessed,
-    events: u64,
-    digests: u64,
-    checkpoints: u64,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    events: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    digests: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    checkpoints: Option<u64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     anchor: Option<LocatedAnchor>,
     #[serde(flatten)]
@@ -70,11 +73,9 @@ impl Audit {
             &format!("{} in the log {}", counted(witnessed.checkpoint.size, "entry"), witnessed.log),
             &findings,
         );
-        let checkpoints = audit.statement.map_or(1, |statement| statement.seq + 1);
-        output.success(
-            Audited { witnessed, events: audit.events, digests: audit.digests, checkpoints, anchor, findings },
-            text,
-        );
+        let ((events, digests), checkpoints) =
+            (audit.counts.unzip(), audit.statement.map(|statement| statement.seq + 1));
+        output.success(Audited { witnessed, events, digests, checkpoints, anchor, findings }, text);
         Ok(())
     }
 }

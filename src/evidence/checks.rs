@@ -89,17 +89,17 @@ impl<'a> Checks<'a> {
     }
 
     /// Asks for an anchor soon after a time that the answer must be complete as of, unless the witnesses vouch for it.
-    pub fn require_sealed(&mut self, time: Timestamp) {
-        let is_witnessed = Some(time) <= self.checkpoint.latest_at().map(Timestamp::from_seconds);
+    /// They cannot if the last event is dated later, since they do not see that date.
+    pub fn require_sealed(&mut self, time: Timestamp, last_event: Timestamp) {
+        let is_witnessed = last_event <= time && Some(time) <= self.checkpoint.latest_at().map(Timestamp::from_seconds);
         if let Some(chain) = self.chain().filter(|_| !is_witnessed) {
             chain.require_sealed(time);
         }
     }
 
-    /// The time up to which the witnesses or the chain vouch that nothing is missing from the checkpoint.
-    pub fn vouched_until(&self) -> Option<Timestamp> {
-        let anchored = self.chain.as_ref().and_then(|chain| chain.as_ref().ok()?.complete_until());
-        self.checkpoint.latest_at().map(Timestamp::from_seconds).max(anchored)
+    /// The time up to which the chain vouches that nothing is missing from the checkpoint.
+    pub fn anchored_until(&self) -> Option<Timestamp> {
+        self.chain.as_ref()?.as_ref().ok()?.complete_until()
     }
 
     /// Settles the chain, and words the pass.
@@ -137,7 +137,8 @@ impl<'a> Checks<'a> {
             }
         }
         let complete = self.verifier.complete;
-        let complete_as_of = self.vouched_until().filter(|_| complete);
+        let complete_as_of =
+            self.checkpoint.latest_at().map(Timestamp::from_seconds).max(self.anchored_until()).filter(|_| complete);
         let anchors = self
             .chain
             .map(|chain| chain?.finish(self.statement.as_ref(), &mut findings))

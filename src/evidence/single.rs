@@ -7,10 +7,10 @@ use super::checks::{Checks, Subject};
 use super::stream::check_stream;
 use super::verified::{EventMark, StreamSummary};
 use super::{Verified, Verifier};
-use crate::record::StreamName;
 use crate::record::event::Event;
 use crate::record::json::{self, present};
 use crate::record::receipt::GoverningKeys;
+use crate::record::{StreamName, V1};
 use crate::tlog::Hash;
 use crate::tlog::proof::TlogProof;
 use crate::tlog::sparse::SparseChecker;
@@ -30,15 +30,18 @@ struct Reply<'a> {
 
 pub(super) fn verify_reply(text: &str, verifier: &Verifier) -> Result<Verified, Failure> {
     #[derive(Deserialize)]
-    struct Shape {
+    struct Shape<'a> {
         proof: Option<serde::de::IgnoredAny>,
+        #[serde(borrow)]
+        event: Option<&'a RawValue>,
     }
-    let shape: Shape =
+    let shape: Shape<'_> =
         serde_json::from_str(text).map_err(|error| Code::UNREADABLE.because(json::JsonError::from(error)))?;
     Code::UNREADABLE.require(
         shape.proof.is_some(),
         || "this JSON has no `proof`, so it is not the reply to one write; for a batch or a stream, verify an export",
     )?;
+    Code::refuse_newer("the event", shape.event.and_then(|event| V1::claimed_by(event.get())))?;
     let reply: Reply<'_> = json::parse_object(text, 2).map_err(|error| Code::MALFORMED.because(error))?;
     let proof = parse_proof(&reply.proof).map_err(|failure| failure.within("the proof"))?;
     match reply {

@@ -152,6 +152,7 @@ impl ForkProof {
     pub fn parse(text: &str) -> Result<Self, Failure> {
         Code::MALFORMED
             .require(text.len() <= MAX_PROOF_BYTES, || format!("a fork proof has at most {MAX_PROOF_BYTES} bytes"))?;
+        Code::refuse_newer("the fork proof", V1::claimed_by(text))?;
         let proof: Self = json::parse_exact(text).map_err(|error| Code::MALFORMED.because(error))?;
         Code::MALFORMED.require(proof.format == FORMAT, || format!("`format` is not {FORMAT}"))?;
         Ok(proof)

@@ -143,6 +143,9 @@ impl Event {
             (None, None) => None,
             _ => return Err(JsonError::at(text, 0, "an event has both salt and payload, or neither")),
         };
+        if flat.seq.max(flat.index) >= 1 << 53 {
+            return Err(JsonError::at(text, 0, "seq and index are below 2^53"));
+        }
         if flat.sets.is_some() && flat.unsets.is_some() {
             return Err(JsonError::at(text, 0, "an event has at most one of sets and unsets"));
         }

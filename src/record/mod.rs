@@ -27,6 +27,20 @@ use serde::{Deserialize, Serialize};
 #[serde(into = "u64", try_from = "u64")]
 pub struct V1;
 
+impl V1 {
+    /// The `v` of a JSON object, whatever else it holds.
+    pub(crate) fn claimed_by(object: &str) -> Option<u64> {
+        #[derive(Deserialize)]
+        struct Versioned {
+            v: u64,
+        }
+        serde_json::from_str::<Versioned>(object)
+            .ok()
+            .filter(|_| object.trim_start().starts_with('{'))
+            .map(|object| object.v)
+    }
+}
+
 impl From<V1> for u64 {
     fn from(_: V1) -> Self {
         1

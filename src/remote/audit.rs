@@ -18,8 +18,8 @@ pub type Observer<'a> = &'a mut dyn FnMut(&Statement) -> Result<(), Failure>;
 /// A log that passed.
 pub struct Audit {
     pub checkpoint: VerifiedCheckpoint,
-    pub events: u64,
-    pub digests: u64,
+    /// The events and the digests, if it is a Moorlog.
+    pub counts: Option<(u64, u64)>,
     /// The published statement, if the log has statements.
     pub statement: Option<Statement>,
 }
@@ -40,7 +40,7 @@ pub fn audit(
     Code::STATEMENT_MISMATCH
         .require(same_log, || "/checkpoint is ahead of the published statement, or of another log")?;
     let counts = replay_entries(log, &head)?;
-    let (events, digests) = counts.unwrap_or_default();
+
     head.require_extends(&served, &log.tree(head.tree().size))?;
     let size = checkpoint.tree().size;
     findings.prove(
@@ -59,7 +59,7 @@ pub fn audit(
     } else {
         findings.leave("statements", "The chain of earlier checkpoints: this log serves no statements.");
     }
-    if counts.is_some() {
+    if let Some((events, _)) = counts {
         findings.prove(
             "slots",
             format!("Among its {}, no two claim the same place in a stream.", counted(events, "event")),
@@ -70,7 +70,7 @@ pub fn audit(
         "events",
         "What the entries stand for: export and verify a stream to check its payloads and signatures.",
     );
-    Ok(Audit { checkpoint, events, digests, statement })
+    Ok(Audit { checkpoint, counts, statement })
 }
 
 /// Rebuilds the tree from the entries, and counts a Moorlog's events and digests.

@@ -4,6 +4,8 @@ use std::fs;
 use std::path::PathBuf;
 
 use alloy::sol_types::{SolCall, SolValue};
+use moorlog::internals::tlog::checkpoint::Checkpoint;
+use moorlog::internals::tlog::key::KeyType;
 use serde_json::{Value, json};
 
 use crate::anchoring::{rpc_error, rpc_result};
@@ -11,7 +13,7 @@ use crate::contract::anchor;
 use crate::monitor::publish;
 use crate::support::anvil::{Anvil, WALLET, quantity};
 use crate::support::files::{read, recompute_manifest, rewrite};
-use crate::support::forge::{Forge, START, time};
+use crate::support::forge::{Forge, START, note_key, time};
 use crate::support::log::{ORIGIN, TestLog};
 use crate::support::process::{Finished, moorlog};
 use crate::support::proxy::Proxy;
@@ -82,6 +84,22 @@ impl Forged {
         package
     }
 
+    /// Has a witness cosign the package at this time, and the policy require that.
+    fn witness(&self, package: &std::path::Path, second: u64) {
+        let key = note_key("w", KeyType::Ed25519Cosignature, 9);
+        rewrite(self.log.policy(), |policy| {
+            policy.replace("quorum none", &format!("witness w {}\nquorum w", key.verifier()))
+        });
+        rewrite(package.join("checkpoint.json"), |text| {
+            let mut record: Value = serde_json::from_str(&text).unwrap();
+            let mut checkpoint = Checkpoint::parse(record["note"].as_str().unwrap()).unwrap();
+            checkpoint.note.signatures.push(key.sign(&checkpoint, START + second).unwrap());
+            record["note"] = checkpoint.to_string().into();
+            record.to_string()
+        });
+        recompute_manifest(package);
+    }
+
     /// The tiles of the log as it is now.
     fn mirror(&self) -> PathBuf {
         let mirror = self.log.new_path("");
@@ -113,9 +131,27 @@ fn the_event_that_starts_a_range_must_have_been_anchored_by_then() {
         forged.event_at(second);
     }
     forged.anchor(4, 11 * DAY, 11 * DAY);
-    let package = forged.package(1, 11 * DAY, Some(json!({ "from": time(DAY) })));
-    assert_eq!(forged.complete(&package, "").fails(4, "anchor_late")["seq"], 1);
-    forged.complete(&package, &format!("--from {}", time(10 * DAY))).passes();
+    for first in [0, 1] {
+        let package = forged.package(first, 11 * DAY, Some(json!({ "from": time(DAY) })));
+        assert_eq!(forged.complete(&package, "").fails(4, "anchor_late")["seq"], 1);
+        forged.complete(&package, &format!("--from {}", time(10 * DAY))).passes();
+    }
+}
+
+#[test]
+fn witnesses_do_not_vouch_for_the_date_of_the_event_that_ends_a_range() {
+    let mut forged = Forged::new();
+    forged.anchor(2, HOUR, HOUR);
+    let complete = |forged: &Forged| {
+        let package = forged.package(0, 11 * DAY, None);
+        forged.witness(&package, 11 * DAY);
+        forged.complete(&package, &format!("--to {}", time(5 * DAY)))
+    };
+    complete(&forged).passes();
+    forged.event_at(10 * DAY);
+    assert_eq!(complete(&forged).fails(4, "not_anchored")["seq"], 1);
+    forged.anchor(3, 11 * DAY, 11 * DAY);
+    complete(&forged).fails(4, "anchor_late");
 }
 
 #[test]
@@ -177,6 +213,9 @@ fn the_next_anchor_is_compared_and_a_log_that_fails_hides_no_mismatch() {
     let package = forged.log.new_path("");
     rewritten.package(&rewritten.stream("s"), &package);
     verify(&package, &format!("--complete --log {}", empty.path().display())).fails(1, "anchor_mismatch");
+    let refusing = Proxy::to(forged.chain.http.clone());
+    refusing.handle(|_| (403, Vec::new()));
+    verify(&package, &format!("--complete --log {}", refusing.url)).fails(1, "anchor_mismatch");
 }
 
 #[test]

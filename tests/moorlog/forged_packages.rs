@@ -7,7 +7,7 @@ use moorlog::internals::tlog::key::KeyType;
 use moorlog::internals::tlog::prove::Subtrees;
 use serde_json::{Value, json};
 
-use crate::support::files::{json_lines, ndjson, recompute_manifest};
+use crate::support::files::{json_lines, ndjson, recompute_manifest, rewrite};
 use crate::support::forge::{Forge, listed_key, log_key, merged, note_key, sign_note, time};
 use crate::support::log::ORIGIN;
 use crate::support::process::{Finished, moorlog};
@@ -188,4 +188,35 @@ fn both_forms_of_the_checkpoint_must_be_signed_and_agree() {
     with_record(merged(honest, &json!({ "consistency": [] }))).fails(1, "malformed");
     with_record(forge.record_of_checkpoint(&json!({ "size": 5 }))).fails(1, "statement_mismatch");
     with_record(forge.record_of_checkpoint(&json!({ "root": "11".repeat(32) }))).fails(3, "fork");
+}
+
+#[test]
+fn what_no_signature_covers_may_change_with_the_manifest() {
+    let forge = with_second(&json!({}));
+    let edited = verify_with(&forge, &forge.stream("s"), |package| {
+        rewrite(package.join("events.ndjson"), |text| format!("\u{feff}{text}"));
+        fs::write(package.join("README.txt"), b"caf\xe9").unwrap();
+    });
+    edited.passes();
+}
+
+#[test]
+fn a_broken_event_is_named_before_a_later_fault_of_its_file() {
+    let forge = with_second(&json!({ "prevHash": "11".repeat(32) }));
+    let blank = |package: &Path| rewrite(package.join("events.ndjson"), |text| text + &"\n".repeat(70_000));
+    assert_eq!(verify_with(&forge, &forge.stream("s"), blank).fails(1, "broken_chain")["seq"], 1);
+    let forge = with_second(&json!({}));
+    verify_with(&forge, &forge.stream("s"), blank).fails(1, "malformed");
+}
+
+#[test]
+fn a_range_cannot_start_at_a_seq_that_a_double_cannot_count_on_from() {
+    let starting_at = |seq: u64| {
+        let mut forge = Forge::new();
+        forge.event(&json!({ "seq": seq }));
+        let range = json!({ "from": time(5) }).to_string();
+        verify_with(&forge, &forge.stream("s"), |package| fs::write(package.join("range.json"), range).unwrap())
+    };
+    starting_at((1 << 53) - 1).passes();
+    starting_at(1 << 53).fails(1, "malformed");
 }

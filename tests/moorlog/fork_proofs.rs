@@ -71,6 +71,11 @@ fn each_kind_proves_a_fork_and_stops_doing_so_if_any_field_is_changed() {
 }
 
 #[test]
+fn a_proof_of_a_later_version_is_not_called_wrong() {
+    verify(&proof("new", &json!({ "v": 2 }))).says(2, "format version 2; upgrade");
+}
+
+#[test]
 fn what_an_honest_log_signs_never_proves_a_fork() {
     let (honest, fork, reusing) = &trees();
     let first = statement(honest, 3, 1, "1");

@@ -39,4 +39,4 @@ mod usability;
 mod vectors;
 mod witness_protocol;
 mod witnessed_log;
-mod zip_names;
+mod zip_headers;

@@ -249,6 +249,21 @@ fn an_anchor_that_leaves_out_what_the_log_had_signed_is_an_alarm_even_once_the_l
 }
 
 #[test]
+fn a_log_that_stops_serving_its_statements_is_an_alarm_until_it_serves_them_again() {
+    let mut forged = Forged::new();
+    forged.anchor(2, HOUR, HOUR);
+    look_at(&forged, 0, HOUR, HOUR).passes();
+    let served = forged.log.path("static");
+    fs::remove_dir_all(served.join("v1")).unwrap();
+    forged.event_at(2 * HOUR);
+    publish(&forged.forge.tree, &served);
+    for _ in 0..2 {
+        look(&forged.log, served.to_str().unwrap(), &forged.with_chain()).says(4, "stopped serving its statements");
+    }
+    look_at(&forged, 1, 2 * HOUR, 2 * HOUR).passes();
+}
+
+#[test]
 fn an_anchor_of_entries_that_the_log_never_serves_is_an_alarm() {
     let mut forged = Forged::new();
     forged.forge.tree.0.push(b"the thief's".to_vec());

@@ -135,6 +135,9 @@ fn damage_to_the_files_themselves_is_named() {
     edited(&|copy| rewrite(copy.join("manifest.json"), |text| text.replace("\"v\": 1", "\"v\": 2")))
         .says(2, "upgrade moorlog");
     edited(&|copy| fs::remove_file(copy.join("manifest.json")).unwrap()).fails(2, "unreadable");
+    edited(&|copy| rewrite(copy.join("manifest.json"), |text| text[..50].into())).fails(2, "unreadable");
+    edited(&|copy| rewrite(copy.join("manifest.json"), |text| text.replace("\"v\": 1", "\"v\": 0")))
+        .fails(2, "unreadable");
     edited(&|copy| fs::write(copy.join("events.ndjson"), "x".repeat((8 << 20) + 1)).unwrap()).says(1, "longer than");
     edited(&|copy| {
         fs::remove_file(copy.join("events.ndjson")).unwrap();

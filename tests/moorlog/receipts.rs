@@ -26,6 +26,8 @@ fn a_reply_verifies_with_the_server_gone_and_fails_if_any_field_is_changed() {
     log.verify(&log.save(event.to_string()), "--stream other").fails(1, "wrong_stream");
     log.verify(&log.save(event.to_string()), &format!("--digest {}", sha256("x"))).fails(2, "usage");
     log.verify(&log.save(digest.to_string()), &format!("--digest {}", sha256("y"))).fails(1, "inclusion");
+    let newer = json!({ "event": { "v": 2 }, "proof": "of another kind", "more": true });
+    log.verify(&log.save(newer.to_string()), "").says(2, "format version 2; upgrade");
     for reply in [event, digest] {
         log.verify(&log.save(reply.to_string()), "").passes();
         for (what, changed) in mutations(&reply) {

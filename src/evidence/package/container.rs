@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use serde::Deserialize;
 use zip::ZipArchive;
 
-use super::{ERASURE_PROOFS, ERASURES, FILES, FORMAT, Lines, MANIFEST, Manifest, OPTIONAL_FILES, zip_names};
+use super::zip_headers::Headers;
+use super::{ERASURE_PROOFS, ERASURES, FILES, FORMAT, Lines, MANIFEST, Manifest, OPTIONAL_FILES};
 use crate::record::json;
 use crate::support::files::{self, At, FileError};
 use crate::support::text::{self, excerpt};
@@ -100,18 +101,21 @@ impl Container {
         if !self.members.contains_key(MANIFEST) {
             return Err(unknown("it has no manifest.json"));
         }
-        let malformed = |problem: String| Code::MALFORMED.because(problem).within(MANIFEST);
+        let unreadable = |problem: String| Code::UNREADABLE.because(problem).within(MANIFEST);
         let bytes = self.read(MANIFEST, |reader| {
             Ok(files::read_bounded(reader, files::SMALL_FILE_LIMIT).at(Path::new(MANIFEST))?)
         })?;
-        let text = text::decode(bytes).map_err(|error| malformed(error.to_string()))?;
-        match json::parse_object::<Kind>(&text, 0).map_err(|error| malformed(error.to_string()))? {
+        let text = text::decode(bytes).map_err(|error| unreadable(error.to_string()))?;
+        match json::parse_object::<Kind>(&text, 0).map_err(|error| unreadable(error.to_string()))? {
             Kind { format, .. } if format.as_deref() != Some(FORMAT) => {
                 Err(unknown("its manifest.json is of another format"))
             }
-            Kind { v: Some(version @ 2..), .. } => Err(Code::UNREADABLE
-                .because(format!("the package has format version {version}; upgrade moorlog to verify it"))),
-            _ => json::parse_exact(&text).map_err(|error| malformed(error.to_string())),
+            Kind { v: Some(1), .. } => {
+                json::parse_exact(&text).map_err(|error| Code::MALFORMED.because(error).within(MANIFEST))
+            }
+            Kind { v, .. } => {
+                Code::refuse_newer("the package", v).and(Err(unknown("its manifest.json has no version")))
+            }
         }
     }
 
@@ -212,15 +216,20 @@ fn zip_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> 
     if archive.has_duplicate_names() {
         return Err(ambiguous());
     }
-    let (mut members, mut headers) = (BTreeMap::new(), File::open(path).at(path)?);
+    let (mut members, mut file) = (BTreeMap::new(), File::open(path).at(path)?);
     for number in 0..archive.len() {
         let member = archive.by_index_raw(number).map_err(|error| FileError::new(path, error))?;
         let name = member.name().map_err(|error| FileError::new(path, error))?.replace('\\', "/");
-        let names = zip_names::names(&mut headers, member.central_header_start(), member.header_start()).at(path)?;
+        let headers = Headers::read(&mut file, member.central_header_start(), member.header_start()).at(path)?;
+        let names = headers.names();
         Code::FILE_LIST.require(names.iter().all(|other| is_same_place(&names[0], other)), || {
             format!("the zip gives `{}` a second name", excerpt(&name))
         })?;
         let is_file = !name.ends_with('/') && !is_litter(&name);
+        Code::FILE_LIST
+            .require(!is_file || headers.agree_on(member.crc32(), [member.size(), member.compressed_size()]), || {
+                format!("the zip describes the content of `{}` in two ways", excerpt(&name))
+            })?;
         if member.is_symlink() || is_file && members.insert(name, Some(number)).is_some() {
             return Err(ambiguous());
         }

@@ -31,6 +31,8 @@ pub struct Lines<'a> {
     blank_bytes: usize,
     /// The first sign that an editor or a transfer rewrote the file.
     conversion: Option<String>,
+    /// What ended the last chunk early.
+    fault: Option<Failure>,
 }
 
 impl<'a> Lines<'a> {
@@ -42,6 +44,7 @@ impl<'a> Lines<'a> {
             number: 0,
             blank_bytes: 0,
             conversion: None,
+            fault: None,
         }
     }
 
@@ -51,6 +54,7 @@ impl<'a> Lines<'a> {
 
     /// The next line that is not blank.
     pub fn next(&mut self) -> Result<Option<Line>, Failure> {
+        self.fault.clone().map_or(Ok(()), Err)?;
         while let Some(bytes) = self.next_raw()? {
             if !bytes.iter().all(|byte| b" \t\r\n".contains(byte)) {
                 return Ok(Some(Line { number: self.number, bytes }));
@@ -63,11 +67,18 @@ impl<'a> Lines<'a> {
         Ok(None)
     }
 
-    /// The next lines, until either limit is reached.
+    /// The next lines, until either limit is reached. A fault comes after the lines before it.
     pub fn chunk(&mut self, most_lines: usize, most_bytes: usize) -> Result<Vec<Line>, Failure> {
         let (mut lines, mut bytes) = (Vec::new(), 0);
         while lines.len() < most_lines && bytes < most_bytes {
-            let Some(line) = self.next()? else { break };
+            let line = match self.next() {
+                Err(fault) if !lines.is_empty() => {
+                    self.fault = Some(fault);
+                    None
+                }
+                line => line?,
+            };
+            let Some(line) = line else { break };
             bytes += line.bytes.len();
             lines.push(line);
         }
@@ -76,6 +87,11 @@ impl<'a> Lines<'a> {
 
     /// All of a small file.
     pub fn whole(&mut self) -> Result<String, Failure> {
+        String::from_utf8(self.whole_bytes()?)
+            .map_err(|_| Code::MALFORMED.because(format!("{} is not UTF-8", self.name)))
+    }
+
+    pub fn whole_bytes(&mut self) -> Result<Vec<u8>, Failure> {
         let mut whole = Vec::new();
         while let Some(bytes) = self.next_raw()? {
             whole.extend(bytes);
@@ -83,7 +99,7 @@ impl<'a> Lines<'a> {
                 format!("{} is larger than {MAX_EVENT_BYTES} bytes", self.name)
             })?;
         }
-        String::from_utf8(whole).map_err(|_| Code::MALFORMED.because(format!("{} is not UTF-8", self.name)))
+        Ok(whole)
     }
 
     /// Visits exactly `count` entries, each after its 16-bit length, which must be all of the file.

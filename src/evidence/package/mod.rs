@@ -6,7 +6,7 @@ mod question;
 mod tally;
 mod verify;
 mod writer;
-mod zip_names;
+mod zip_headers;
 
 use std::collections::BTreeMap;
 

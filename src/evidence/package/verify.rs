@@ -59,10 +59,10 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
     }
     tally.check_erasable()?;
     package.read(ANCHOR_PROOFS, |lines| check_anchor_proofs(lines, &mut checks))?;
-    package.read(README, |lines| lines.whole().map(drop))?;
+    package.read(README, |lines| lines.whole_bytes().map(drop))?;
     let scanned = held_back(check_entries(package, verifier, &record, &mut tally, [&keys, &span]))?;
     if verifier.complete {
-        question.times().for_each(|time| checks.require_sealed(time));
+        question.times().for_each(|time| checks.require_sealed(time, span.head.recorded_at));
     }
 
     let witnessed_at = checks.checkpoint.current_at();
@@ -91,7 +91,7 @@ pub fn verify(package: &Package, verifier: &Verifier, observe: Observer<'_>) -> 
 /// Keeps a check that could not be finished for later, since a contradiction outranks it.
 fn held_back(outcome: Result<(), Failure>) -> Result<Result<(), Failure>, Failure> {
     match outcome {
-        Err(failure) if failure.code.outcome != Outcome::Unfinished => Err(failure),
+        Err(failure) if failure.code.outcome != Outcome::Unfinished && failure.code != Code::REFUSED => Err(failure),
         outcome => Ok(outcome),
     }
 }
@@ -132,9 +132,9 @@ fn check_events(
     observe: Observer<'_>,
 ) -> Result<Span, Failure> {
     let (horizon, Question { asked, packaged, at, .. }) = (tally.question.horizon(), tally.question);
-    let mut is_first = true;
-    // Past the time that is vouched for, only the next event shows where the answer ends.
-    let mut needs_edge = verifier.complete && horizon.to > checks.vouched_until();
+    let mut last_before = None;
+    // Past the time that is anchored, only the next event shows where the answer ends.
+    let mut needs_edge = verifier.complete && horizon.to > checks.anchored_until();
     let mut accept = |event: &Event, path: &SparseChecker, checks: &mut Checks<'_>| {
         let header = &event.header;
         // The rules for manifests were applied to those in the keys file, and to no other.
@@ -143,12 +143,15 @@ fn check_events(
         let is_past = horizon.ends_before(header.recorded_at);
         let feeds_snapshot = Some(header.recorded_at) <= at;
         let is_edge = is_past && std::mem::take(&mut needs_edge);
-        let starts_late = std::mem::take(&mut is_first) && header.seq > 0 && verifier.complete && !is_past;
-        if tally.add(event)? || feeds_snapshot || is_edge {
+        let is_needed = tally.add(event)? || feeds_snapshot || is_edge;
+        let from = asked.from.filter(|from| verifier.complete && !is_needed && header.recorded_at < *from);
+        // Only its anchor puts the last event before the range there, and with it all that came earlier.
+        let earlier = std::mem::replace(&mut last_before, from.map(|from| (header.seq, header.index, from)));
+        if let (Some((seq, index, from)), None) = (earlier, from) {
+            checks.require_anchor(seq, index, from);
+        }
+        if is_needed {
             checks.require_anchor(header.seq, header.index, header.recorded_at);
-        } else if let Some(from) = asked.from.filter(|_| starts_late) {
-            // The events before it are not shown, so only its anchor puts them before the range.
-            checks.require_anchor(header.seq, header.index, from);
         }
         observe(event, path)
     };

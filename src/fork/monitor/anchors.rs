@@ -95,7 +95,7 @@ pub fn check<T: Subtrees<Error = Failure>>(
     let open = if held.days.0.is_empty() {
         "That each anchor holds all that was logged by its time: this log serves no statements."
     } else {
-        "That each anchor holds what was logged while this monitor was not looking; `moorlog audit --with-chain` checks that."
+        "That each anchor holds what was logged after the last statement that this monitor kept before it, of which it keeps one a day; `moorlog audit --with-chain` checks that."
     };
     findings.leave("anchor_times", open);
     Ok(())

@@ -115,6 +115,11 @@ impl Monitor {
             }
             served.require_extends(reached, &log.tree(tree.size))?;
             self.check_history(log, reached)?;
+            // Without them, nothing would show an anchor that leaves entries out.
+            Code::UNREACHABLE.require(
+                served.record.is_some() || reached.record.is_none(),
+                || "the log has stopped serving its statements, at v1/checkpoints/published",
+            )?;
         }
         self.state.mirror.extend(log, from, tree)?;
         self.state.reach(&served)?;

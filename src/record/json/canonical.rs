@@ -9,6 +9,8 @@ use serde::{Deserialize, Serialize};
 
 /// Every integer up to this is a double, and is printed with all its digits.
 const EXACT_INTEGERS: u64 = 1 << 53;
+/// If any crate of a build turns on `arbitrary_precision`, a fraction comes as a map of this key, which no input may have.
+const NUMBER_AS_TEXT: &str = "$serde_json::private::Number";
 
 /// For text that has no duplicate key, and whose nesting is bounded.
 pub(super) fn rewrite(text: &str) -> serde_json::Result<String> {
@@ -19,6 +21,7 @@ pub(super) fn rewrite(text: &str) -> serde_json::Result<String> {
 }
 
 #[derive(Deserialize)]
+#[serde(transparent)]
 struct Key<'a>(#[serde(borrow)] Cow<'a, str>);
 
 /// Appends the value that it is given to read.
@@ -89,6 +92,10 @@ impl<'de> de::Visitor<'de> for Writer<'_> {
         self.0.push(b'{');
         let (start, mut written) = (self.0.len(), Vec::new());
         while let Some(Key(key)) = members.next_key()? {
+            if key == NUMBER_AS_TEXT {
+                self.0.pop();
+                return self.visit_f64(members.next_value::<String>()?.parse().map_err(de::Error::custom)?);
+            }
             let from = self.0.len() - start;
             Writer(self.0).plain(&key)?;
             self.0.push(b':');
@@ -106,5 +113,19 @@ impl<'de> de::Visitor<'de> for Writer<'_> {
         }
         self.close(b'}');
         Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use serde::de::value::{BorrowedStrDeserializer, Error, MapDeserializer};
+
+    use super::*;
+
+    #[test]
+    fn a_number_that_comes_as_text_is_written_as_a_number() {
+        let (mut output, member) = (Vec::new(), (BorrowedStrDeserializer::new(NUMBER_AS_TEXT), "2.50e1"));
+        Writer(&mut output).deserialize(MapDeserializer::<_, Error>::new([member].into_iter())).unwrap();
+        assert_eq!(output, b"25");
     }
 }

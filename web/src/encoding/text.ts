@@ -16,7 +16,12 @@ function unmarkedUtf16([first = 0xff, second = 0xff]: Uint8Array): string | unde
 
 function markOn(bytes: Uint8Array): string | undefined {
   if (markedUtf16(bytes)) return "it is in UTF-16";
-  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? "it has a byte-order mark" : undefined;
+  return withoutMark(bytes) === bytes ? undefined : "it has a byte-order mark";
+}
+
+/** Drops UTF-8's byte-order mark. */
+export function withoutMark(bytes: Uint8Array): Uint8Array {
+  return bytes[0] === 0xef && bytes[1] === 0xbb && bytes[2] === 0xbf ? bytes.subarray(3) : bytes;
 }
 
 /** What shows, at the start of a file, that an editor saved it again. */

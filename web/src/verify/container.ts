@@ -4,7 +4,7 @@ import type { FileEntry } from "@zip.js/zip.js";
 import { type Chunks, chunksOf } from "../encoding/chunks.js";
 import { quoted } from "../encoding/text.js";
 import { Failure, fail, messageOf } from "../failure.js";
-import { namesOf } from "./zip-names.js";
+import { headersOf } from "./zip-headers.js";
 
 export const MAX_FILES = 256;
 
@@ -52,9 +52,13 @@ export async function openZip(blob: Blob): Promise<PackageFiles> {
     for await (const entry of reader.getEntriesGenerator()) {
       if (++count > MAX_FILES) break;
       const { filename, symlink } = entry;
-      const [name = "", ...others] = await namesOf(entry, blob);
+      const { names, agree } = await headersOf(entry, blob);
+      const [name = "", ...others] = names;
       if (symlink || !others.every((other) => isSamePlace(name, other))) {
         fail("file_list", `the zip gives ${quoted(filename)} a second name, or it is a link`);
+      }
+      if (!agree && !name.endsWith("/") && !isClutter(name)) {
+        fail("file_list", `the zip describes the content of ${quoted(filename)} in two ways`);
       }
       // Extractors know a folder by its name, whatever its attributes say.
       paths.push([filename, () => inflate(filename, (sink) => (entry as FileEntry).getData(sink))]);

@@ -5,7 +5,7 @@ import { concat, type Hex, hashStream, toHex } from "../encoding/bytes.js";
 import { type Chunks, readUpTo } from "../encoding/chunks.js";
 import { isObject, type Json, parseJson } from "../encoding/json.js";
 import { dictionary, digest, exactly, oneOf, type Shape } from "../encoding/shape.js";
-import { decodeExact, decodeSaved, quoted, signOfConversion } from "../encoding/text.js";
+import { decodeExact, decodeSaved, quoted, signOfConversion, withoutMark } from "../encoding/text.js";
 import { Failure, fail, recoded, within } from "../failure.js";
 import type { PackageFiles } from "./container.js";
 
@@ -71,9 +71,9 @@ export class Contents {
           `${name} differs from manifest.json: ${conversion}, so an editor or a transfer changed it`,
         );
       }
-      isFirst = false;
       hasher.update(chunk);
-      yield chunk;
+      yield isFirst ? withoutMark(chunk) : chunk;
+      isFirst = false;
     }
     this.found.set(name, toHex(hasher.digest()));
   }

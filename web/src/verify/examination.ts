@@ -48,7 +48,7 @@ export class Examination {
     try {
       await check();
     } catch (error) {
-      if (!(error instanceof Failure) || exitStatus(error.code) !== 4) throw error;
+      if (!(error instanceof Failure) || !isUnfinished(error)) throw error;
       this.unfinished ??= error;
     }
   }
@@ -191,4 +191,9 @@ function checkSignature(event: LogEvent, key: Ed25519Key): void {
   if (!key.signed(concat(EVENT_PREFIX, fromHex(event.hash)), fromHex(event.signature))) {
     fail("event_signature", "its signature is invalid");
   }
+}
+
+/** A log that turns a request down has not answered it either. */
+export function isUnfinished({ code }: Failure): boolean {
+  return exitStatus(code) === 4 || code === "refused";
 }

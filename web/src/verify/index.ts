@@ -2,7 +2,7 @@
 
 import { checkChainOptions } from "../chain/contract.js";
 import { utf8 } from "../encoding/bytes.js";
-import { isObject, parseJson } from "../encoding/json.js";
+import { isObject, type Json, parseJson } from "../encoding/json.js";
 import { decodeSaved, quoted } from "../encoding/text.js";
 import { parseMoment } from "../encoding/time.js";
 import { Failure, fail, recoded } from "../failure.js";
@@ -70,10 +70,22 @@ function verifyText(text: string, options: VerifyOptions): Promise<Verdict> {
     : undefined;
   if (isObject(json) && json.format === "moorlog.fork") {
     if (utf8(text).length > MAX_FORK_PROOF_BYTES) fail("malformed", "a fork proof has at most 128 KiB");
+    refuseNewer("the fork proof", json);
     return judgeForkProof(json, policy);
   }
-  if (isObject(json) && (json.proof ?? null) !== null) return verifyReply(json, options);
+  if (isObject(json) && (json.proof ?? null) !== null) {
+    refuseNewer("the event", json.event);
+    return verifyReply(json, options);
+  }
   return fail("unreadable", "it is not a Moorlog package, the reply to a write, a tlog-proof or a fork proof");
+}
+
+/** Evidence of a later release is not wrong. */
+function refuseNewer(what: string, object: Json | undefined): void {
+  const version = isObject(object) ? object.v : undefined;
+  if (typeof version === "number" && Number.isInteger(version) && version > 1) {
+    fail("unreadable", `${what} has format version ${version}; upgrade this verifier`);
+  }
 }
 
 /** JSON that breaks only our stricter rules is wrong evidence. Anything else is no evidence at all. */

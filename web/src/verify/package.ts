@@ -2,7 +2,7 @@
 
 import { count, digest, digests, exactly, time } from "../encoding/shape.js";
 import type { Time } from "../encoding/time.js";
-import { exitStatus, Failure, fail, within } from "../failure.js";
+import { Failure, fail, within } from "../failure.js";
 import { ERASED } from "../record/erasure.js";
 import type { LogEvent } from "../record/event.js";
 import { KEYS_STREAM, readManifest } from "../record/keys.js";
@@ -14,7 +14,7 @@ import { checkSettled, completeAsOf, countEntries, latestMoment, scanEntries } f
 import type { PackageFiles } from "./container.js";
 import { Contents } from "./contents.js";
 import { checkFollows, type EventFile, walkEvents } from "./event-file.js";
-import { Examination } from "./examination.js";
+import { Examination, isUnfinished } from "./examination.js";
 import { History } from "./history.js";
 import { questionOf } from "./question.js";
 import { type EventsPassed, isInRange, placeOf, type TimeRange, type VerifyOptions } from "./verdict.js";
@@ -45,7 +45,9 @@ export async function verifyPackage(files: PackageFiles, options: VerifyOptions)
   await contents.checkHashes("README.txt");
   const unscanned = await checkEntries(contents, examination, history);
   const times = options.complete ? [options.at === "checkpoint" ? undefined : at, history.range.to] : [];
-  for (const time of times) if (time && time > (checkpoint.newestAsOf ?? "")) examination.chain?.requireSealed(time);
+  // Witnesses do not see the date of a later event, so they vouch only for a time that follows them all.
+  const isWitnessed = (time: Time): boolean => !history.reachesPast(time) && time <= (checkpoint.newestAsOf ?? "");
+  for (const time of times) if (time && !isWitnessed(time)) examination.chain?.requireSealed(time);
   await examination.checkAnchors();
 
   const asOf = options.complete ? completeAsOf(examination) : undefined;
@@ -84,8 +86,9 @@ function eventsFile(examination: Examination, history: History): EventFile {
   const { horizon, range, question } = history;
   const { from } = question.packaged;
   const provesStart = (first: LogEvent): boolean => from !== undefined && first.seq > 0 && first.recordedAt < from;
-  // Past the time that is vouched for, only the next event shows where the answer ends.
-  let endIsUnproven = options.complete && horizon !== undefined && horizon > (completeAsOf(examination) ?? "");
+  // Past the time that is anchored, only the next event shows where the answer ends.
+  let endIsUnproven = options.complete && horizon !== undefined && horizon > (examination.chain?.completeAsOf() ?? "");
+  let lastBefore: LogEvent | undefined;
   return {
     events: "events.ndjson",
     proofs: "event-proofs.ndjson",
@@ -101,12 +104,12 @@ function eventsFile(examination: Examination, history: History): EventFile {
       history.add(event);
       const isPast = history.reachesPast(horizon);
       const feedsSnapshot = question.at !== undefined && event.recordedAt <= question.at;
-      if (feedsSnapshot || (isPast ? endIsUnproven : isInRange(event, { from: range.from }))) {
-        requireAnchor(examination, event);
-      } else if (options.complete && event === history.first && event.seq > 0 && range.from && !isPast) {
-        // The events before it are not shown, so only its anchor puts them before the range.
-        requireAnchor(examination, { ...event, recordedAt: range.from });
-      }
+      const isNeeded = feedsSnapshot || (isPast ? endIsUnproven : isInRange(event, { from: range.from }));
+      const start = options.complete && !isNeeded && event.recordedAt < (range.from ?? "") ? range.from : undefined;
+      // Only its anchor puts the last event before the range there, and with it all that came earlier.
+      if (lastBefore && !start) requireAnchor(examination, lastBefore);
+      lastBefore = start ? { ...event, recordedAt: start } : undefined;
+      if (isNeeded) requireAnchor(examination, event);
       if (isPast) endIsUnproven = false;
       return options.onEvent?.(event);
     },
@@ -171,7 +174,7 @@ async function checkEntries(
         publishedUpTo(log, size).then(() => scanEntries(readEntries(log, size), history, examination)),
       );
     } catch (error) {
-      if (error instanceof Failure && exitStatus(error.code) === 4) return error;
+      if (error instanceof Failure && isUnfinished(error)) return error;
       throw error;
     }
   }

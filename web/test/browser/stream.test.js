@@ -142,6 +142,18 @@ test("an old checkpoint gives no snapshot of a later day", async (t) => {
   }
 });
 
+test("a statement of today does not make old cosignatures answer for today", async (t) => {
+  const redated = await TestLog.create();
+  await redated.requireWitnesses(["w"], { MOORLOG_CLOCK_OFFSET_FILE: saved(String(-9 * 86_400)) });
+  await (await redated.start()).client.append("s", { eventType: "t", payload: 0, sets: "limit" });
+  const page = await newPage(t, browser, [redated.url]);
+  await signIn(page, redated, "s");
+  await press(page, "State on a date");
+  await press(page, "Verify this snapshot");
+  await sees(page.locator(".notice.warn"), `events up to ${redated.day()}T23:59:59.999Z could be missing`);
+  assert.equal(await countGreen(page), 0);
+});
+
 test("markup in an event stays text in the page, the report and the spreadsheet", async (t) => {
   const markup = '<img src=x onerror="document.title=1"></pre><script>document.title=1</script>';
   await log.client.append("markup", { eventType: markup, id: "=1+1", sets: markup, payload: `${markup}\u202e` });

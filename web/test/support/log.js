@@ -70,14 +70,14 @@ export class TestLog {
   }
 
   /** Each is listed by its ML-DSA-44 key if it is the last, and otherwise by its Ed25519 key. */
-  async requireWitnesses(names) {
+  async requireWitnesses(names, env = this.env) {
     const logLine = /^log (\S+)/m.exec(this.policyText);
     const lines = [logLine[0]];
     for (const name of names) {
       const dir = newPath();
       const keys = (await this.command("witness", "init", dir, "--ml-dsa", "--name", `${name}.example`)).split("\n");
       await this.command("witness", "add-log", dir, logLine[1]);
-      const url = await serve(RUST, ["witness", "serve", dir, ...LOOPBACK], { env: this.env });
+      const url = await serve(RUST, ["witness", "serve", dir, ...LOOPBACK], { env });
       lines.push(`witness ${name} ${keys[name === names.at(-1) ? 1 : 0]} ${url}`);
     }
     writeFileSync(this.policyPath, `${lines.join("\n")}\ngroup everyone all ${names.join(" ")}\nquorum everyone\n`);

@@ -6,6 +6,7 @@ import { Failure } from "../../failure.js";
 import type { LogEvent } from "../../record/event.js";
 import { type CheckpointRecord, checkRecord } from "../../record/statement.js";
 import type { Policy } from "../../tlog/policy.js";
+import { latestMoment } from "../../verify/completeness.js";
 import { parseRange, verify } from "../../verify/index.js";
 import type { TimeRange, Verdict, VerifyOptions } from "../../verify/verdict.js";
 import { type Checks, optionsFor } from "../parts/checks.js";
@@ -22,6 +23,8 @@ export interface Gathered {
   evidence: ExportedPackage;
   /** The latest time that the log's published checkpoint claims to reach. */
   horizon: Time;
+  /** The time that a snapshot "at the checkpoint" is of. Where there are witnesses, it does not rest on the log's word. */
+  moment: Time;
   /** The range in the package. It has no `to` if the one asked for was not before the horizon. */
   range: TimeRange;
   /** Runs the verifier. It may be called more than once. */
@@ -37,7 +40,7 @@ export async function gather(
   const log = connect(signal, session.token);
   const [record, newest] = await Promise.all([log.checkpoint(), log.page(stream, { order: "newest", limit: 1 })]);
   const { from, to } = parseRange(asked);
-  const horizon = horizonUnder(session.trust.policy, record);
+  const { horizon, moment } = timesUnder(session.trust.policy, record);
   const range = { from, to: to !== undefined && to < horizon ? to : undefined };
   const expected = from || range.to ? undefined : (newest.events[0]?.seq ?? 0) + 1;
 
@@ -47,6 +50,7 @@ export async function gather(
   return {
     evidence,
     horizon,
+    moment,
     range,
     verify(options) {
       let checked = 0;
@@ -67,14 +71,17 @@ export async function gather(
   };
 }
 
-function horizonUnder(policy: Policy, record: CheckpointRecord): Time {
+function timesUnder(policy: Policy, record: CheckpointRecord): Pick<Gathered, "horizon" | "moment"> {
+  const { issuedAt } = record.body;
   try {
     // Witnesses keep renewing the checkpoint of an idle log.
-    const { newestAsOf } = checkRecord(record, policy);
-    return newestAsOf && newestAsOf > record.body.issuedAt ? newestAsOf : record.body.issuedAt;
+    const checkpoint = checkRecord(record, policy);
+    const { newestAsOf } = checkpoint;
+    const horizon = newestAsOf && newestAsOf > issuedAt ? newestAsOf : issuedAt;
+    return { horizon, moment: latestMoment(record.body, checkpoint) };
   } catch (error) {
     // The verifier will say what is wrong with it.
-    if (error instanceof Failure) return record.body.issuedAt;
+    if (error instanceof Failure) return { horizon: issuedAt, moment: issuedAt };
     throw error;
   }
 }

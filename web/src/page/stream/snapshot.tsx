@@ -38,10 +38,10 @@ function today(): string {
 }
 
 async function proveStates(subject: Subject, work: Work, day: string, otherDay: string): Promise<Proven> {
-  const { horizon, verify } = await gather(subject, work, { to: day > otherDay ? day : otherDay });
+  const { horizon, moment, verify } = await gather(subject, work, { to: day > otherDay ? day : otherDay });
 
   // Only today has no end yet. An old checkpoint must not answer for it, or for any other day.
-  const isUnderWay = (date: string): boolean => date === today() && horizon.startsWith(date);
+  const isUnderWay = (date: string): boolean => date === today() && moment.startsWith(date);
   const on = (date: string): Promise<Verdict> => verify({ at: isUnderWay(date) ? "checkpoint" : endOf(date) });
   const stateIn = (verdict?: Verdict): Snapshot | undefined =>
     verdict?.ok && verdict.kind !== "digest" ? verdict.snapshot : undefined;

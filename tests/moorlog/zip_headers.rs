@@ -13,6 +13,8 @@ struct Member {
     /// DOS attributes, and above them a Unix mode.
     attributes: u32,
     content: Vec<u8>,
+    /// Changes the local header's fields, from its version to the lengths, and its extra fields.
+    local: Option<fn(&mut [u8], &mut Vec<u8>)>,
 }
 
 fn crc32(bytes: &[u8]) -> [u8; 4] {
@@ -24,7 +26,7 @@ fn zip(members: &[Member]) -> Vec<u8> {
     let short = |count: usize| u16::try_from(count).unwrap().to_le_bytes();
     let long = |count: usize| u32::try_from(count).unwrap().to_le_bytes();
     let (mut files, mut directory) = (Vec::new(), Vec::new());
-    for Member { name, local_name, unicode_path, attributes, content } in members {
+    for Member { name, local_name, unicode_path, attributes, content, local } in members {
         let field = |path: &String| [&b"up"[..], &short(5 + path.len()), &[1], &crc32(name), path.as_bytes()].concat();
         let (extra, size) = (unicode_path.as_ref().map(field).unwrap_or_default(), long(content.len()));
         let common = |name: &[u8]| {
@@ -35,7 +37,12 @@ fn zip(members: &[Member]) -> Vec<u8> {
         let place = [attributes.to_le_bytes(), long(files.len())].concat();
         directory.extend([&b"PK\x01\x02"[..], &made_by, &common(name), &[0; 6], &place, name, &extra].concat());
         let name = local_name.map_or(name.as_slice(), str::as_bytes);
-        files.extend([&b"PK\x03\x04"[..], &common(name), name, &extra, content].concat());
+        let (mut fields, mut extra) = (common(name), extra.clone());
+        if let Some(change) = local {
+            change(&mut fields, &mut extra);
+            fields[24..].copy_from_slice(&short(extra.len()));
+        }
+        files.extend([&b"PK\x03\x04"[..], &fields, name, &extra, content].concat());
     }
     let (count, sizes) = (short(members.len()), [long(directory.len()), long(files.len())].concat());
     [&files[..], &directory, b"PK\x05\x06\0\0\0\0", &count, &count, &sizes, &[0; 2]].concat()
@@ -73,6 +80,34 @@ fn a_member_that_an_extractor_could_take_for_a_verified_file_is_refused() {
         forged(b"events.ndjson\0/._x"),
     ] {
         verify(|members| members.push(member)).fails(1, "file_list");
+    }
+}
+
+#[test]
+fn a_local_header_must_be_of_the_content_that_is_verified() {
+    fn widen(fields: &mut [u8], extra: &mut Vec<u8>) {
+        extra.extend([&[1, 0, 16, 0], &fields[18..22], &[0; 4], &fields[14..18], &[0; 4]].concat());
+        fields[14..22].fill(0xff);
+    }
+    let with_local = |change: fn(&mut [u8], &mut Vec<u8>)| {
+        verify(|members| {
+            members.iter_mut().find(|member| member.name == b"events.ndjson").unwrap().local = Some(change)
+        })
+    };
+    with_local(widen).passes();
+    let changes: [fn(&mut [u8], &mut Vec<u8>); 6] = [
+        |fields, _| fields[4] = 8,
+        |fields, _| fields[10] ^= 1,
+        |fields, _| fields[14] ^= 1,
+        |fields, _| fields[18] ^= 1,
+        |fields, _| fields[14..22].fill(0xff),
+        |fields, extra| {
+            widen(fields, extra);
+            extra[12] ^= 1;
+        },
+    ];
+    for change in changes {
+        with_local(change).fails(1, "file_list");
     }
 }
 

@@ -1,0 +1,64 @@
+/** All that a zip says of one member, in its central and its local header. Extractors differ in which they believe. */
+
+import type { Entry } from "@zip.js/zip.js";
+
+const LOCAL_HEADER_BYTES = 30;
+const ZIP64 = 0x0001;
+const UNICODE_PATH = 0x7075;
+/** The version and checksum in front of that field's name. */
+const UNICODE_PATH_PREFIX = 5;
+/** The flag of a local header that was written before its content was known. */
+const SIZES_FOLLOW = 1 << 3;
+const SIZE_IS_IN_ZIP64 = 0xffff_ffff;
+
+interface Headers {
+  names: string[];
+  /** Whether the local header is of the content that is read by the central one. */
+  agree: boolean;
+}
+
+export async function headersOf(entry: Entry, zip: Blob): Promise<Headers> {
+  const read = async (start: number, length: number): Promise<Uint8Array> =>
+    new Uint8Array(await zip.slice(entry.offset + start, entry.offset + start + length).arrayBuffer());
+  const header = await read(0, LOCAL_HEADER_BYTES);
+  const nameLength = numberAt(header, 26, 2);
+  const rest = await read(LOCAL_HEADER_BYTES, nameLength + numberAt(header, 28, 2));
+  const extra = rest.subarray(nameLength);
+  const paths = [entry.rawExtraField, extra].flatMap((fields) => fieldsOf(fields, UNICODE_PATH));
+  const names = [
+    entry.rawFilename,
+    rest.subarray(0, nameLength),
+    ...paths.map((path) => path.subarray(UNICODE_PATH_PREFIX)),
+  ];
+  const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
+  return { names: names.map((name) => decoder.decode(name).replaceAll("\\", "/")), agree: agree(entry, header, extra) };
+}
+
+function agree(central: Entry, local: Uint8Array, extra: Uint8Array): boolean {
+  const wide = fieldsOf(extra, ZIP64);
+  const isStated = (size: number, at: number, wideAt: number): boolean =>
+    numberAt(local, at, 4) === SIZE_IS_IN_ZIP64
+      ? wide.length > 0 && wide.every((field) => field.length > wideAt && numberAt(field, wideAt, 8) === size)
+      : numberAt(local, at, 4) === size;
+  const isSame =
+    numberAt(local, 14, 4) === central.crc32 &&
+    isStated(central.uncompressedSize, 22, 0) &&
+    isStated(central.compressedSize, 18, 8);
+  return (
+    numberAt(local, 8, 2) === central.compressionMethod && (isSame || (numberAt(local, 6, 2) & SIZES_FOLLOW) !== 0)
+  );
+}
+
+/** The extra fields of one kind. */
+function fieldsOf(extra: Uint8Array, kind: number): Uint8Array[] {
+  const fields: Uint8Array[] = [];
+  for (let at = 0, end = 0; at + 4 <= extra.length; at = end) {
+    end = at + 4 + numberAt(extra, at + 2, 2);
+    if (numberAt(extra, at, 2) === kind) fields.push(extra.subarray(at + 4, end));
+  }
+  return fields;
+}
+
+function numberAt(littleEndian: Uint8Array, at: number, length: number): number {
+  return littleEndian.subarray(at, at + length).reduceRight((number, byte) => 256 * number + byte, 0);
+}
