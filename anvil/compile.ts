@@ -1,4 +1,4 @@
-// Compiles the contract into contracts/compiled/, or with --check, fails if those files are out of date.
+// Compiles the contracts into contracts/compiled/, or with --check, fails if those files are out of date.
 import { mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import solc from "solc";
 
@@ -12,14 +12,17 @@ interface Contract {
   evm: { bytecode: { object: string }; deployedBytecode: { object: string } };
 }
 
-const name = "MoorlogAnchors";
 const contracts = new URL("../../contracts/", import.meta.url);
 const compiled = new URL("compiled/", contracts);
 
-function compile(): Contract {
+function compile(name: string): Contract {
+  const source = (file: string): [string, object] => [
+    file,
+    { content: readFileSync(new URL(file, contracts), "utf8") },
+  ];
   const input = {
     language: "Solidity",
-    sources: { [name]: { content: readFileSync(new URL(`${name}.sol`, contracts), "utf8") } },
+    sources: Object.fromEntries(["MoorlogAnchors.sol", "MoorlogDeployer.sol"].map(source)),
     settings: {
       evmVersion: "cancun",
       viaIR: true,
@@ -30,17 +33,18 @@ function compile(): Contract {
     },
   };
   const output: Output = JSON.parse(solc.compile(JSON.stringify(input)));
-  const contract = output.contracts?.[name]?.[name];
+  const contract = output.contracts?.[`${name}.sol`]?.[name];
   if (output.errors?.length || contract === undefined) {
     throw new Error(output.errors?.map((error) => error.formattedMessage).join("\n"));
   }
   return contract;
 }
 
-const { abi, evm } = compile();
+const { abi, evm } = compile("MoorlogAnchors");
 const files: Record<string, string> = {
   "abi.json": JSON.stringify(abi, null, 2),
   "creation.hex": evm.bytecode.object,
+  "deployer.hex": compile("MoorlogDeployer").evm.bytecode.object,
   "runtime.hex": evm.deployedBytecode.object,
 };
 for (const [file, content] of Object.entries(files)) {

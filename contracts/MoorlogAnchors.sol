@@ -15,6 +15,12 @@ contract MoorlogAnchors {
         bytes32 statement;
     }
 
+    struct Deployment {
+        address deployer;
+        address firstOwner;
+        address firstPoster;
+    }
+
     /// @notice The SHA-256 of the log's origin.
     /// @dev In storage, not `immutable`, so that every deployment has the same code for verifiers to compare.
     bytes32 public originHash;
@@ -26,6 +32,9 @@ contract MoorlogAnchors {
     address public poster;
 
     Anchor[] private list;
+
+    /// @notice What a verifier needs to derive this address, which shows that the list began empty.
+    Deployment public deployment;
 
     /// @notice An anchor was appended.
     /// @param number Its place in the list, from 0.
@@ -59,6 +68,7 @@ contract MoorlogAnchors {
         originHash = logOriginHash;
         owner = firstOwner;
         poster = firstPoster;
+        deployment = Deployment(msg.sender, firstOwner, firstPoster);
         emit OwnerChanged(firstOwner);
         emit PosterChanged(firstPoster);
     }

@@ -1,7 +1,7 @@
 //! The contract in `contracts/`: its code, and its calls.
 
-use alloy::primitives::{Address, U256};
-use alloy::sol_types::SolCall;
+use alloy::primitives::{Address, B256, U256};
+use alloy::sol_types::{SolCall, SolValue};
 use serde::Serialize;
 
 use super::rpc::{Block, ChainError, Rpc};
@@ -9,7 +9,8 @@ use crate::record::Timestamp;
 use crate::record::cut::Cut;
 use crate::tlog::{Hash, Hex};
 
-/// Deployed contracts are checked against this. If it ever changes, the old code must stay accepted.
+/// Deployed contracts are checked against these two. If they ever change, the old code must stay accepted.
+const CREATION_CODE: &str = include_str!("../../contracts/compiled/creation.hex");
 const RUNTIME_CODE: &str = include_str!("../../contracts/compiled/runtime.hex");
 const PAGE: u64 = 500;
 /// Over two thousand years of daily anchors.
@@ -20,6 +21,7 @@ pub(super) mod abi {
         struct Anchor { uint64 through; uint64 size; uint64 blockNumber; uint64 blockTime; bytes32 root; bytes32 statement; }
         function originHash() returns (bytes32);
         function poster() returns (address);
+        function deployment() returns (address deployer, address firstOwner, address firstPoster);
         function count() returns (uint256);
         function anchors(uint256 first, uint256 limit) returns (Anchor[]);
         function anchor(uint256 number, uint64 through, uint64 size, bytes32 root, bytes32 statement, bytes32[] proof);
@@ -40,33 +42,39 @@ pub struct Anchor {
     pub block_time: Timestamp,
 }
 
-/// A deployed contract, as of one block, whose code has been checked.
+/// The constructor's arguments: the hash of the origin, the owner and the poster.
+pub(super) type Arguments = (B256, Address, Address);
+
+pub(super) fn with_arguments(code: &str, arguments: &Arguments) -> Vec<u8> {
+    [hex::decode(code.trim()).expect("a compiled contract is hex"), arguments.abi_encode_params()].concat()
+}
+
+/// No other constructor gives this address, so nothing was planted in a contract that has it.
+pub(super) fn address_of(deployer: Address, arguments: &Arguments) -> Address {
+    deployer.create2_from_code(B256::ZERO, with_arguments(CREATION_CODE, arguments))
+}
+
+/// A deployed contract, as of one block, whose code and creation have been checked.
 pub struct Contract<'a> {
     rpc: &'a Rpc,
     pub(super) address: Address,
     pub block: Block,
+    pub origin_hash: Hash,
 }
 
 impl<'a> Contract<'a> {
     pub fn at(rpc: &'a Rpc, address: Address, block: Block) -> Result<Self, ChainError> {
         match rpc.code(address, &block)? {
-            code if code.is_empty() => Err(ChainError::NoContract { address, block: block.number.to() }),
-            code if hex::encode(&code) != RUNTIME_CODE.trim() => Err(ChainError::WrongCode(address)),
-            _ => Ok(Self { rpc, address, block }),
+            code if code.is_empty() => return Err(ChainError::NoContract { address, block: block.number.to() }),
+            code if hex::encode(&code) != RUNTIME_CODE.trim() => return Err(ChainError::WrongCode(address)),
+            _ => {}
         }
-    }
-
-    /// `None` while the deployment is newer than the block.
-    #[cfg(feature = "server")]
-    pub fn if_deployed(rpc: &'a Rpc, address: Address, block: Block) -> Result<Option<Self>, ChainError> {
-        match Self::at(rpc, address, block) {
-            Err(ChainError::NoContract { .. }) => Ok(None),
-            other => other.map(Some),
+        let origin_hash = rpc.call(address, &abi::originHashCall {}, &block)?;
+        let made = rpc.call(address, &abi::deploymentCall {}, &block)?;
+        if address_of(made.deployer, &(origin_hash, made.firstOwner, made.firstPoster)) != address {
+            return Err(ChainError::WrongCreation(address));
         }
-    }
-
-    pub fn origin_hash(&self) -> Result<Hash, ChainError> {
-        Ok(Hex(self.call(&abi::originHashCall {})?.0))
+        Ok(Self { rpc, address, block, origin_hash: Hex(origin_hash.0) })
     }
 
     pub fn count(&self) -> Result<u64, ChainError> {

@@ -4,14 +4,16 @@ use std::time::{Duration, Instant};
 
 use alloy::primitives::Address;
 
-use super::contract::Contract;
-use super::rpc::{Finality, Rpc};
+use super::contract::{Contract, address_of, with_arguments};
+use super::rpc::{ChainError, Finality, Rpc};
 use super::wallet::{Call, Wallet};
-use crate::anchor::sending::creation_data;
+
 use crate::tlog::Hex;
 use crate::tlog::policy::PinnedContract;
+use crate::tlog::witness::origin_hash;
 use crate::verdict::{Code, Failure};
 
+const DEPLOYER_CODE: &str = include_str!("../../contracts/compiled/deployer.hex");
 const PATIENCE: Duration = Duration::from_mins(5);
 const POLL: Duration = Duration::from_millis(250);
 
@@ -28,24 +30,30 @@ pub fn deploy(rpc: &Rpc, wallet: &Wallet, deployment: &Deployment<'_>) -> Result
     let Deployment { origin, chain_id, owner, fee_cap } = *deployment;
     rpc.require_chain(chain_id)?;
     let (poster, block) = (wallet.address(), rpc.block(Finality::Latest)?);
-    let call = Call { chain_id, to: None, data: creation_data(origin, owner.unwrap_or(poster), poster) };
+    let arguments = (origin_hash(origin).0.into(), owner.unwrap_or(poster), poster);
+    let call = Call { chain_id, to: None, data: with_arguments(DEPLOYER_CODE, &arguments).into() };
     let signed = wallet.prepare(rpc, &block, call, rpc.nonce(poster, &block)?, fee_cap, None)?;
-    rpc.send(&signed.raw)?;
+    // From here on money may be spent, so an endpoint's passing fault is waited out.
+    let mut fault = match rpc.send(&signed.raw) {
+        Err(refusal @ ChainError::Refused { .. }) => return Err(refusal.into()),
+        sent => sent.err(),
+    };
 
-    let (address, start) = (poster.create(signed.nonce), Instant::now());
+    let (address, start) = (address_of(poster.create(signed.nonce), &arguments), Instant::now());
     while start.elapsed() < PATIENCE {
         if let Ok(Some(receipt)) = rpc.canonical_receipt(signed.hash) {
             Code::CHAIN_UNAVAILABLE
                 .require(!receipt.status.is_zero(), || format!("the deployment {} was reverted", signed.hash))?;
-            if let Some(contract) = Contract::if_deployed(rpc, address, rpc.block(Finality::Latest)?)? {
-                contract.require_origin(origin)?;
-                return Ok(PinnedContract { chain_id, address: Hex(address.into_array()), first: None });
+            match rpc.block(Finality::Latest).and_then(|block| Contract::at(rpc, address, block)) {
+                Ok(_) => return Ok(PinnedContract { chain_id, address: Hex(address.into_array()), first: None }),
+                Err(error) => fault = Some(error),
             }
         }
         std::thread::sleep(POLL);
     }
     Err(Code::CHAIN_UNAVAILABLE.because(format!(
-        "the deployment {} is in no block after five minutes; nothing was saved, so it is safe to deploy again",
-        signed.hash
+        "the deployment {} of {address} is not confirmed after five minutes{}; nothing was saved, so it is safe to deploy again",
+        signed.hash,
+        fault.map(|fault| format!(" ({fault})")).unwrap_or_default()
     )))
 }

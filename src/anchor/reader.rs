@@ -120,7 +120,13 @@ pub fn read_anchors(policy: &Policy, origin: &str, options: &ChainOptions) -> Re
                 "{rpc} and {last_rpc} disagree about the anchors of {contract}; one may be lagging"
             )));
         }
-        lists.extend(list.map(|list| AnchorList { sources, ..list }));
+        // An endpoint that is stuck must not hide how long the log has gone without an anchor.
+        let newest = views.iter().filter_map(|(_, other)| Some(other.as_ref()?.as_of)).max();
+        lists.extend(list.map(|list| AnchorList {
+            sources,
+            as_of: newest.unwrap_or(list.as_of).max(list.as_of),
+            ..list
+        }));
     }
     if lists.is_empty() { Err(unpinned()) } else { Ok(lists) }
 }
@@ -149,7 +155,7 @@ fn read_one(
     let (address, settled) = (pinned.address.0.into(), rpc.block(finality)?);
     let latest = if finality == Finality::Latest { settled } else { rpc.block(Finality::Latest)? };
     let contract = Contract::at(rpc, address, latest)?;
-    let served = contract.origin_hash()?;
+    let served = contract.origin_hash;
     if served != origin_hash(origin) {
         let is_listed = policy.logs().iter().any(|key| origin_hash(key.name()) == served);
         return if is_listed { Ok(None) } else { Err(ChainError::WrongOrigin(address)) };

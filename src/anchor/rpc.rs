@@ -22,7 +22,7 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 const MAX_REPLY_BYTES: u64 = 8 << 20;
 /// Base's code for "over rate limit".
 const THROTTLED: i64 = -32016;
-const THROTTLE_PAUSES: [Duration; 3] = [Duration::from_millis(250), Duration::from_secs(1), Duration::from_secs(3)];
+const RETRY_PAUSES: [Duration; 3] = [Duration::from_millis(250), Duration::from_secs(1), Duration::from_secs(3)];
 
 #[derive(Debug, Clone, thiserror::Error)]
 pub enum ChainError {
@@ -30,6 +30,8 @@ pub enum ChainError {
     Http(#[from] HttpError),
     #[error("{server} refused {method}: {message}")]
     Refused { server: String, method: &'static str, message: String },
+    #[error("{server} refused {method}: {message}")]
+    Busy { server: String, method: &'static str, message: String },
     #[error("{server} serves chain {actual}, not chain {expected}")]
     WrongChain { server: String, expected: u64, actual: u64 },
     #[error("there is no contract at {address} in block {block}")]
@@ -38,6 +40,10 @@ pub enum ChainError {
     Reorganised(String),
     #[error("the code at {0} is not the Moorlog anchor contract")]
     WrongCode(Address),
+    #[error(
+        "the contract at {0} was not made by `moorlog anchor deploy`, so its anchors and their times could be planted"
+    )]
+    WrongCreation(Address),
     #[error("the contract at {0} serves another log")]
     WrongOrigin(Address),
     #[error(
@@ -138,13 +144,30 @@ impl Rpc {
     }
 
     pub fn code(&self, address: Address, at: &Block) -> Result<Bytes, ChainError> {
-        self.request("eth_getCode", &json!([address, at.number]))
+        self.state("eth_getCode", &json!(address), at)
     }
 
     pub fn call<C: SolCall>(&self, address: Address, call: &C, at: &Block) -> Result<C::Return, ChainError> {
         let data = Bytes::from(call.abi_encode());
-        let output: Bytes = self.request("eth_call", &json!([{ "to": address, "data": data }, at.number]))?;
+        let output: Bytes = self.state("eth_call", &json!({ "to": address, "data": data }), at)?;
         C::abi_decode_returns(&output).map_err(|_| self.nonsense("eth_call"))
+    }
+
+    /// Behind a load balancer, the node that is asked may not have that block yet. To ask it for `latest` instead
+    /// would leave anchors out unnoticed.
+    pub(super) fn state<T: DeserializeOwned>(
+        &self,
+        method: &'static str,
+        of: &Value,
+        at: &Block,
+    ) -> Result<T, ChainError> {
+        let mut pauses = RETRY_PAUSES.into_iter();
+        loop {
+            match (self.request(method, &json!([of, at.number])), pauses.next()) {
+                (Ok(None) | Err(ChainError::Refused { .. }), Some(pause)) => std::thread::sleep(pause),
+                (outcome, _) => return outcome?.ok_or_else(|| self.nonsense(method)),
+            }
+        }
     }
 
     /// The receipt, if it is in a block of the canonical chain. A preconfirmed one is not yet.
@@ -169,7 +192,7 @@ impl Rpc {
             message: String,
         }
         let body = json!({ "jsonrpc": "2.0", "id": 1, "method": method, "params": params }).to_string();
-        let mut pauses = THROTTLE_PAUSES.into_iter();
+        let mut pauses = RETRY_PAUSES.into_iter();
         loop {
             let reply = self.0.post("", "application/json", body.as_bytes(), MAX_REPLY_BYTES)?;
             let response = serde_json::from_slice::<Response>(&reply.body).ok();
@@ -190,7 +213,12 @@ impl Rpc {
                         .ok_or_else(|| self.nonsense(method));
                 }
             };
-            return Err(ChainError::Refused { server: self.to_string(), method, message });
+            let server = self.to_string();
+            return Err(if throttled || reply.status >= 500 {
+                ChainError::Busy { server, method, message }
+            } else {
+                ChainError::Refused { server, method, message }
+            });
         }
     }
 

@@ -1,7 +1,7 @@
 //! The calls and the transaction data that only a sender needs.
 
 use alloy::primitives::{Address, B256, Bytes, U64, U128, U256};
-use alloy::sol_types::{SolCall, SolValue};
+use alloy::sol_types::SolCall;
 use serde_json::json;
 
 use super::contract::{Contract, abi};
@@ -9,8 +9,6 @@ use super::rpc::{Block, ChainError, Rpc};
 use crate::record::cut::Cut;
 use crate::tlog::Hash;
 use crate::tlog::witness::origin_hash;
-
-const CREATION_CODE: &str = include_str!("../../contracts/compiled/creation.hex");
 
 impl Rpc {
     pub fn require_chain(&self, expected: u64) -> Result<(), ChainError> {
@@ -21,11 +19,11 @@ impl Rpc {
     }
 
     pub fn nonce(&self, address: Address, at: &Block) -> Result<u64, ChainError> {
-        Ok(self.request::<U64>("eth_getTransactionCount", &json!([address, at.number]))?.to())
+        Ok(self.state::<U64>("eth_getTransactionCount", &json!(address), at)?.to())
     }
 
     pub fn balance(&self, address: Address, at: &Block) -> Result<U256, ChainError> {
-        self.request("eth_getBalance", &json!([address, at.number]))
+        self.state("eth_getBalance", &json!(address), at)
     }
 
     pub fn suggested_tip(&self) -> Result<u128, ChainError> {
@@ -43,18 +41,12 @@ impl Rpc {
 
 impl Contract<'_> {
     pub fn require_origin(&self, origin: &str) -> Result<(), ChainError> {
-        if self.origin_hash()? == origin_hash(origin) { Ok(()) } else { Err(ChainError::WrongOrigin(self.address)) }
+        if self.origin_hash == origin_hash(origin) { Ok(()) } else { Err(ChainError::WrongOrigin(self.address)) }
     }
 
     pub fn poster(&self) -> Result<Address, ChainError> {
         self.call(&abi::posterCall {})
     }
-}
-
-pub fn creation_data(origin: &str, owner: Address, poster: Address) -> Bytes {
-    let code = hex::decode(CREATION_CODE.trim()).expect("the compiled contract is hex");
-    let arguments = (B256::from(origin_hash(origin).0), owner, poster).abi_encode_params();
-    [code, arguments].concat().into()
 }
 
 pub fn anchor_data(number: u64, cut: &Cut, proof: &[Hash]) -> Bytes {

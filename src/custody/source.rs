@@ -142,7 +142,7 @@ fn look_up(
                 continue;
             }
             None if sent.to == Some(destination) => sent.value,
-            None if sent.input.is_empty() => U256::ZERO,
+
             None => match runs_code() {
                 Ok(false) => U256::ZERO,
                 unknown => {

@@ -3,6 +3,8 @@
 use std::fs;
 use std::os::unix::fs::PermissionsExt;
 use std::sync::atomic::{AtomicUsize, Ordering};
+use std::sync::{Arc, Mutex};
+use std::time::Instant;
 
 use alloy::sol_types::SolCall;
 use moorlog::Timestamp;
@@ -366,6 +368,73 @@ fn a_node_that_has_pruned_its_final_state_will_do() {
 }
 
 #[test]
+fn an_endpoint_that_takes_no_transaction_is_named_and_not_outbid() {
+    let anchored = Anchored::running();
+    let offered = Arc::new(Mutex::new(Vec::new()));
+    let record = offered.clone();
+    anchored.rpc.handle(move |call| {
+        if !is_send(call) {
+            return call.forward();
+        }
+        record.lock().unwrap().push((Instant::now(), call.body.clone()));
+        (503, Vec::new())
+    });
+    anchored.cut();
+    let is_past_resending =
+        |offers: &[(Instant, _)]| offers.last().is_some_and(|last| (last.0 - offers[0].0).as_secs() > 2);
+    eventually("several offers", || is_past_resending(&offered.lock().unwrap()).then_some(()));
+    anchored.wait_for_problem("HTTP status 503");
+    assert!(offered.lock().unwrap().windows(2).all(|pair| pair[0].1 == pair[1].1));
+    anchored.rpc.heal();
+    anchored.settle(1);
+}
+
+#[test]
+fn a_chain_that_has_not_reached_the_time_of_a_cut_is_a_problem_only_after_a_minute() {
+    let mut anchored = Anchored::running();
+    anchored.log.set_clock(anchored.offset + 600);
+    let estimates = Arc::new(AtomicUsize::new(0));
+    let count = estimates.clone();
+    anchored.rpc.handle(move |call| {
+        count.fetch_add(usize::from(call.json()["method"] == "eth_estimateGas"), Ordering::Relaxed);
+        call.forward()
+    });
+    anchored.cut();
+    eventually("two estimates", || (estimates.load(Ordering::Relaxed) > 1).then_some(()));
+    assert_eq!(anchored.status()["problem"], Value::Null);
+    anchored.log.set_clock(anchored.offset + 700);
+    anchored.wait_for_problem("eth_estimateGas");
+    anchored.advance(700);
+    anchored.settle(1);
+}
+
+#[test]
+fn deploy_saves_its_contract_though_the_endpoint_fails_once_it_is_paid_for() {
+    let (chain, log) = (Anvil::start(), TestLog::init());
+    let (rpc, faults) = (Proxy::to(chain.http.clone()), Mutex::new(vec!["eth_call", "eth_sendRawTransaction"]));
+    rpc.handle(move |call| {
+        let answer = call.forward();
+        faults.lock().unwrap().pop_if(|method| call.json()["method"] == *method).map_or(answer, |_| (504, Vec::new()))
+    });
+    let contract = log.deploy(&chain, &rpc.url);
+    assert!(chain.anchors(&contract).is_empty() && read(log.policy()).contains(&contract));
+    assert_eq!(chain.transactions_sent(), 1);
+}
+
+#[test]
+fn a_stuck_endpoint_does_not_hide_that_anchoring_has_stopped() {
+    let anchored = Anchored::running();
+    anchored.anchor_now();
+    anchored.log.write("s", "never anchored");
+    let then = anchored.chain.rpc("eth_getBlockByNumber", &json!(["finalized", false]));
+    anchored.chain.advance(7 * DAY);
+    anchored.chain.mine(2);
+    let stuck = Proxy::to(anchored.chain.http.clone());
+    stuck.handle(move |call| if call.json()["params"][0] == "finalized" { rpc_result(&then) } else { call.forward() });
+    anchored.log.audit(&format!("{} --rpc {}", anchored.with_chain(), stuck.url)).fails(4, "not_anchored");
+}
+
+#[test]
 fn a_preconfirmed_receipt_does_not_count() {
     let anchored = Anchored::running();
     anchored.automine(false);
@@ -414,7 +483,7 @@ fn deploy_takes_an_encrypted_keystore_and_checks_the_chain_first() {
 
     log.set("anchor", "chain_id", 31337);
     deploy().env("MOORLOG_ANCHOR_PASSWORD", "test only").run().passes();
-    assert!(read(log.policy()).contains("\n#anchor eip155:31337:0x5fbdb2315678afecb367f032d93f642f64180aa3\n"));
+    assert!(read(log.policy()).contains("\n#anchor eip155:31337:0x"));
     deploy().run().says(2, "--successor");
     moorlog("serve --listen 127.0.0.1:0").arg(log.dir()).run().says(2, "MOORLOG_ANCHOR_PASSWORD");
     log.start();

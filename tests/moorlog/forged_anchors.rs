@@ -2,7 +2,9 @@
 
 use std::fs;
 use std::path::PathBuf;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
+use alloy::primitives::{U256, keccak256};
 use alloy::sol_types::{SolCall, SolValue};
 use moorlog::internals::tlog::checkpoint::Checkpoint;
 use moorlog::internals::tlog::key::KeyType;
@@ -31,11 +33,11 @@ pub struct Forged {
 }
 
 fn deploy(chain: &Anvil, origin: &str) -> String {
-    let code = hex::decode(include_str!("../../contracts/compiled/creation.hex").trim()).unwrap();
+    let code = hex::decode(include_str!("../../contracts/compiled/deployer.hex").trim()).unwrap();
     let origin = alloy::primitives::B256::from(moorlog::Hash::of(&[origin.as_bytes()]).0);
     let wallet: alloy::primitives::Address = WALLET.parse().unwrap();
     let receipt = chain.transact(WALLET, None, [code, (origin, wallet, wallet).abi_encode_params()].concat());
-    receipt["contractAddress"].as_str().unwrap().to_owned()
+    receipt["logs"][0]["address"].as_str().unwrap().to_owned()
 }
 
 impl Forged {
@@ -110,6 +112,45 @@ impl Forged {
     fn complete(&self, package: &std::path::Path, flags: &str) -> Finished {
         self.log.verify(package, &format!("--complete --log {} {} {flags}", self.mirror().display(), self.with_chain()))
     }
+}
+
+#[test]
+fn anchors_that_a_constructor_planted_under_the_true_code_prove_nothing() {
+    let forged = Forged::new();
+    forged.anchor(2, HOUR, HOUR);
+    let (chain, package) = (&forged.chain, forged.package(0, 10, None));
+    forged.log.verify(&package, &forged.with_chain()).passes();
+
+    let first_anchor: U256 = keccak256(U256::from(4).to_be_bytes::<32>()).into();
+    let slots = (0..8).map(U256::from).chain((0..3).map(|word| first_anchor + U256::from(word)));
+    let store = |slot: U256| {
+        let value = chain.rpc("eth_getStorageAt", &json!([forged.contract, slot, "latest"]));
+        format!("7f{}7f{slot:064x}55", &value.as_str().unwrap()[2..])
+    };
+    let (planting, runtime) =
+        (slots.map(store).collect::<String>(), include_str!("../../contracts/compiled/runtime.hex").trim());
+    let returning = format!("61{:04x}8061{:04x}5f395ff3", runtime.len() / 2, planting.len() / 2 + 11);
+    let receipt = chain.transact(WALLET, None, hex::decode([&planting, &returning, runtime].concat()).unwrap());
+    let copy = receipt["contractAddress"].as_str().unwrap();
+    assert_eq!(chain.anchors(copy), chain.anchors(&forged.contract));
+    rewrite(forged.log.policy(), |policy| policy.replace(&forged.contract, copy));
+    forged.log.verify(&package, &forged.with_chain()).says(4, "could be planted");
+}
+
+#[test]
+fn a_node_that_lacks_the_newest_block_for_a_moment_is_asked_again() {
+    let forged = Forged::new();
+    forged.anchor(2, HOUR, HOUR);
+    let (node, asked) = (Proxy::to(forged.chain.http.clone()), AtomicUsize::new(0));
+    node.handle(move |call| match call.json()["method"].as_str().unwrap() {
+        "eth_call" | "eth_getCode" => match asked.fetch_add(1, Ordering::Relaxed) % 4 {
+            0 => rpc_error(-32019, "block is out of range"),
+            2 => rpc_result(&Value::Null),
+            _ => call.forward(),
+        },
+        _ => call.forward(),
+    });
+    forged.log.verify(&forged.package(0, 10, None), &format!("--with-chain --rpc {}", node.url)).passes();
 }
 
 #[test]

@@ -5,7 +5,7 @@ import { mkdirSync, readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { join } from "node:path";
 import { after, before, test } from "node:test";
-import { RUNTIME_HASH } from "../dist/chain/contract.js";
+import { CONSTRUCTOR_CODE, RUNTIME_HASH } from "../dist/chain/code.js";
 import { Client, exportPackage, verify } from "../dist/index.js";
 import { openEvidence } from "../dist/node/files.js";
 import { TestLog } from "./support/log.js";
@@ -23,8 +23,9 @@ before(async () => {
 after(stopServers);
 
 test("the verifier expects the code of the committed contract", () => {
-  const code = readFileSync(join(WEB, "../contracts/compiled/runtime.hex"), "utf8").trim().replace(/^0x/, "");
-  assert.equal(RUNTIME_HASH, sha256(Buffer.from(code, "hex")).toString("hex"));
+  const code = (name) => readFileSync(join(WEB, `../contracts/compiled/${name}.hex`), "utf8").trim();
+  assert.equal(RUNTIME_HASH, sha256(Buffer.from(code("runtime"), "hex")).toString("hex"));
+  assert.equal(CONSTRUCTOR_CODE + code("runtime"), code("creation"));
 });
 
 test("the client appends, pages and takes snapshots, and its receipts verify", async () => {

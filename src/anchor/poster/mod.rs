@@ -144,24 +144,26 @@ fn list(
 
 fn run(mut stepper: Stepper, shared: &Mutex<Seen>, stop: &Stop) {
     let (mut endpoint, mut pause, mut looked_at) = (0, FASTEST_POLL, None::<Instant>);
+    let mut furthest = (0, 0);
     loop {
         let idle = stepper.seen.problem.is_none() && stepper.open_cuts().is_ok_and(|cuts| cuts.is_empty());
         if idle && looked_at.is_some_and(|time| time.elapsed() < IDLE_CHECK) {
             pause = FASTEST_POLL;
         } else {
-            let before = stepper.seen.clone();
+            let had_problem = stepper.seen.problem.is_some();
             let rpc = stepper.options.endpoints[endpoint].clone();
             let outcome = stepper.step(&rpc);
             stepper.seen.problem = outcome.as_ref().err().map(ToString::to_string);
-            if let (None, Err(problem)) = (&before.problem, &outcome) {
+            if let (false, Err(problem)) = (had_problem, &outcome) {
                 tracing::warn!("anchoring waits: {problem}");
             }
             // An endpoint that answers may still be stuck or drop what it is sent, so only progress keeps it.
-            if (before.final_count, before.latest_count) == (stepper.seen.final_count, stepper.seen.latest_count) {
+            let reached = (stepper.seen.final_count, stepper.seen.latest_count);
+            if reached <= furthest {
                 endpoint = (endpoint + 1) % stepper.options.endpoints.len();
                 pause = (pause * 5 / 4).min(stepper.options.poll_interval.max(FASTEST_POLL));
             } else {
-                pause = FASTEST_POLL;
+                (furthest, pause) = (reached, FASTEST_POLL);
             }
             *shared.lock() = stepper.seen.clone();
             looked_at = Some(Instant::now());

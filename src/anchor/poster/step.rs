@@ -21,6 +21,9 @@ use crate::record::cut::Cut;
 use crate::store::StoreError;
 use crate::tlog::prove::Subtrees;
 
+/// How long the chain may take to reach the time of a cut before that is a problem.
+const BLOCK_WAIT_SECONDS: u64 = 60;
+
 #[derive(Debug, thiserror::Error)]
 pub(super) enum Problem {
     #[error(transparent)]
@@ -112,7 +115,10 @@ impl Stepper {
         let pending = posting.attempts.iter().rfind(|attempt| attempt.nonce == nonce).cloned();
         if let Some(pending) = &pending {
             // It may never have left, or have been dropped. A node that has it already says so, which is no fault.
-            let _ = rpc.send(&pending.raw);
+            // But a dearer one would not get past an endpoint that takes none.
+            if let Err(fault @ (ChainError::Http(_) | ChainError::Busy { .. })) = rpc.send(&pending.raw) {
+                return Err(fault.into());
+            }
         }
         if !posting.attempts.is_empty() && now.abs_diff(posting.signed_at) < self.options.resend_after.as_secs() {
             return Ok(());
@@ -125,7 +131,12 @@ impl Stepper {
             to: Some(contract.address.0.into()),
             data: anchor_data(number, cut, &proof),
         };
-        let signed = self.wallet.prepare(rpc, block, call, nonce, self.options.fee_cap, pending.as_ref())?;
+        // The contract refuses a cut until a block is as new as it.
+        let is_early = block.timestamp.to::<u64>() < cut.through && now < cut.through + BLOCK_WAIT_SECONDS;
+        let signed = match self.wallet.prepare(rpc, block, call, nonce, self.options.fee_cap, pending.as_ref()) {
+            Err(ChainError::Refused { method: "eth_estimateGas", .. }) if is_early => return Ok(()),
+            signed => signed?,
+        };
         posting.attempts.push(signed.clone());
         (posting.progress.stage, posting.signed_at) = (Stage::Sent, now);
         // Saved first, so that after a crash we know every hash that could land.

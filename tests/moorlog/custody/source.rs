@@ -120,6 +120,7 @@ fn a_payment_that_its_signer_puts_out_of_sight_is_unfinished_and_hides_no_later_
     let chain = chain_with_tokens();
     for (hash, network, words) in [
         (mined(&chain, token_call(OTHER, TO, 5)), ANVIL, "calls a contract"),
+        (mined(&chain, json!({ "to": OTHER, "value": "0x5" })), ANVIL, "calls a contract"),
         (sha256("on Base"), "--network evm --chain-id 8453", "no --source-rpc serves"),
         (sha256("on Bitcoin"), "--network bitcoin --chain-id 31337", "only EVM"),
         (sha256("never sent"), ANVIL, "knows of no block"),

@@ -7,10 +7,9 @@ import { type Time, timeAt } from "../encoding/time.js";
 import { Failure, fail } from "../failure.js";
 import type { TreeHead } from "../tlog/merkle.js";
 import type { PinnedContract, Policy } from "../tlog/policy.js";
+import { addressOf, RUNTIME_HASH } from "./code.js";
 import { Rpc } from "./rpc.js";
 
-/** The SHA-256 of the code in contracts/compiled/runtime.hex. A test holds the two together. */
-export const RUNTIME_HASH: Hex = "7d86cedab7ae6b88da37314af8ebea55b815ab1f8491f84354e5167acb234281";
 const PAGE = 256;
 const MAX_ANCHORS = 1_000_000;
 const WORDS_IN_ANCHOR = 6;
@@ -124,7 +123,7 @@ async function readContract(
   const latest = finality === "latest" ? settled : await readBlock(rpc, "latest");
   const block = quantity(latest.number);
 
-  const code = await rpc.hex("eth_getCode", [pinned.address, block]);
+  const code = await rpc.hex("eth_getCode", [pinned.address, block], true);
   if (code === "") unusable(`there is no contract at ${pinned.address} in block ${latest.number}`);
   if (code.length % 2 === 1 || hash(fromHex(code)) !== RUNTIME_HASH) {
     unusable(`the code at ${pinned.address} is not the Moorlog anchor contract`);
@@ -133,10 +132,16 @@ async function readContract(
   const view = async (signature: string, wordCount: number, ...numbers: number[]): Promise<Words> => {
     const selector = toHex(keccak_256(utf8(signature))).slice(0, 8);
     const data = `0x${selector}${numbers.map((number) => number.toString(16).padStart(64, "0")).join("")}`;
-    const result = await rpc.hex("eth_call", [{ to: pinned.address, data }, block]);
+    const result = await rpc.hex("eth_call", [{ to: pinned.address, data }, block], true);
     return result.length === 64 * wordCount ? new Words(result) : rpc.nonsense(signature);
   };
   const served = (await view("originHash()", 1)).bytes();
+  const made = await view("deployment()", 3);
+  if (addressOf(made.bytes(), code, served + made.bytes() + made.bytes()) !== pinned.address.toLowerCase()) {
+    unusable(
+      `the contract at ${pinned.address} was not made by \`moorlog anchor deploy\`, so its anchors could be planted`,
+    );
+  }
   if (served !== hash(utf8(origin))) {
     const isListed = policy.logs.some(({ name }) => hash(utf8(name)) === served);
     return isListed ? undefined : unusable(`${pinned.name} serves another log`);
