@@ -75,6 +75,7 @@ fn no_report_is_made_of_a_package_that_fails() {
     let history = History::new();
     let (package, out) = (history.export("--with-entries"), history.log.path("report.pdf"));
     run(&history, &package, &history.log.path("report.docx")).fails(2, "usage");
+    run(&history, &package, &package.join("manifest.json")).says(2, "would spoil the package");
     rewrite(package.join("events.ndjson"), |events| events.replace("allowed-late", "blocked-late"));
     run(&history, &package, &out).fails(1, "payload_hash");
     assert!(!out.exists());

@@ -95,8 +95,13 @@ fn a_local_header_must_be_of_the_content_that_is_verified() {
         })
     };
     with_local(widen).passes();
-    let changes: [fn(&mut [u8], &mut Vec<u8>); 6] = [
+    let changes: [fn(&mut [u8], &mut Vec<u8>); 8] = [
         |fields, _| fields[4] = 8,
+        |_, extra| extra.extend([&[1, 0, 16, 0][..], &[9; 16]].concat()),
+        |fields, extra| {
+            fields[2] = 8;
+            extra.extend([&[1, 0, 16, 0][..], &[9; 16]].concat());
+        },
         |fields, _| fields[10] ^= 1,
         |fields, _| fields[14] ^= 1,
         |fields, _| fields[18] ^= 1,

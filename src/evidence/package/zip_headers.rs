@@ -40,14 +40,19 @@ impl Headers {
     /// Whether the local header is of the content that is read by the central one, unpacked and packed.
     pub fn agree_on(&self, crc: u32, sizes: [u64; 2]) -> bool {
         let field = |at: usize, length: usize| number(&self.local.shared[at..at + length]);
-        let is_stated = |(place, stated): (usize, u64)| {
-            let is_wide = |field: &[u8]| field.chunks(8).nth(place).map(number) == Some(sizes[place]);
-            let mut wide = self.local.fields(ZIP64).peekable();
-            if stated == SIZE_IS_IN_ZIP64 { wide.peek().is_some() && wide.all(is_wide) } else { stated == sizes[place] }
+        let wide =
+            |place: usize| self.local.fields(ZIP64).map(move |field| field.chunks(8).nth(place).map_or(0, number));
+        let is_stated = |(place, stated): (usize, u64)| match stated {
+            SIZE_IS_IN_ZIP64 => wide(place).min() == Some(sizes[place]),
+            stated => stated == sizes[place],
         };
+        // Some extractors obey a Zip64 field even where nothing points to it.
+        let has_no_other_size = (0..2).all(|place| wide(place).all(|size| size == 0 || size == sizes[place]));
         let is_same =
             field(8, 4) == u64::from(crc) && [field(16, 4), field(12, 4)].into_iter().enumerate().all(is_stated);
-        field(2, 2) == number(&self.central.shared[2..4]) && (is_same || field(0, 2) & SIZES_FOLLOW != 0)
+        field(2, 2) == number(&self.central.shared[2..4])
+            && has_no_other_size
+            && (is_same || field(0, 2) & SIZES_FOLLOW != 0)
     }
 }
 

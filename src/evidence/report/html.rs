@@ -19,7 +19,7 @@ pub fn page(report: &Report) -> io::Result<String> {
             @if lines.is_empty() { p { (when_empty) } } @else { ul { @for line in &lines { li { (printable(line)) } } } }
         }
         h2 { "Policy versions in force" }
-        @if versions.is_empty() { p { "No event of the package sets any state." } } @else {
+        @if versions.is_empty() { p { "No state that this package shows was in force in the period." } } @else {
             table {
                 tr { th { "Key" } th { "Set by" } th { "In force" } th { "Value" } }
                 @for version in &versions {

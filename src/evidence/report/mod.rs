@@ -45,6 +45,11 @@ pub fn write(
     let package = Package::open(path)?
         .ok_or_else(|| Code::USAGE.because("a report is made from an evidence package; see `moorlog export`"))?;
     let directory = files::parent(out);
+    let target = directory.canonicalize().at(out)?.join(out.file_name().unwrap_or_default());
+    Code::USAGE.require(
+        !target.starts_with(path.canonicalize().at(path)?),
+        || "a report there would spoil the package; choose another --out",
+    )?;
     let mut spool = Spool::new(directory).at(out)?;
     let (mut verified, erased) =
         package::verify(&package, verifier, &mut |event, path| Ok(spool.add(event, path).at(out)?))?;

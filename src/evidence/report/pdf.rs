@@ -42,7 +42,7 @@ pub fn document(report: &Report) -> io::Result<Vec<u8>> {
     let versions = report.rows.versions()?;
     pages.list(
         "Policy versions in force",
-        if versions.is_empty() { "No event of the package sets any state." } else { "" },
+        if versions.is_empty() { "No state that this package shows was in force in the period." } else { "" },
         &[],
     );
     for version in versions {

@@ -17,7 +17,7 @@ pub struct Framing {
 }
 
 impl Framing {
-    /// A journal is synced before the next is made, so only the newest can be torn.
+    /// A journal is synced before the next is written to, so only the last with any batch can be torn.
     pub fn check_sealed(&mut self, journal: &[u8]) -> Result<(), String> {
         let whole = self.whole_batches(journal)?;
         if whole > 0 && is_padding(&journal[whole..]) { Ok(()) } else { Err(format!("no whole batch at byte {whole}")) }
@@ -40,7 +40,7 @@ impl Framing {
     }
 }
 
-fn is_padding(bytes: &[u8]) -> bool {
+pub fn is_padding(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| *byte == 0)
 }
 

@@ -6,11 +6,12 @@
 use std::fs::{self, OpenOptions};
 use std::io::{self, Read, Seek, SeekFrom};
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use fjall::Error::JournalRecovery;
 use memchr::memmem;
 
-use super::framing::{BATCH_END, Framing};
+use super::framing::{BATCH_END, Framing, is_padding};
 use crate::store::StoreError;
 use crate::support::files;
 
@@ -23,13 +24,16 @@ const KEPT_SUFFIX: &str = "-damaged-";
 pub fn open<T>(path: &Path, open: impl Fn() -> fjall::Result<T>) -> Result<T, StoreError> {
     // fjall's own lock comes too late to keep two processes from copying at once.
     let Ok(directory) = fs::File::open(path) else { return Ok(open()?) };
-    if directory.lock().is_err() || fs::File::open(path.join("lock")).is_ok_and(|lock| lock.try_lock().is_err()) {
-        return Ok(open()?);
-    }
+    let _ = directory.lock();
+    require_unlocked(path)?;
     let spare = sibling(path, SPARE_SUFFIX);
     // A copy that is still here is of a start that was killed, perhaps after the cut.
     settle(path, &spare)?;
-    let journals = journals(path)?;
+    let mut journals = journals(path)?;
+    // After a full disk has torn a write, fjall may still start the next journal.
+    while journals.len() > 1 && is_padding(&read_written(&journals[journals.len() - 1])?) {
+        journals.pop();
+    }
     let Some((newest, sealed)) = journals.split_last() else { return Ok(open()?) };
     if !is_torn(sealed, newest)? {
         match open() {
@@ -58,6 +62,17 @@ pub fn open<T>(path: &Path, open: impl Fn() -> fjall::Result<T>) -> Result<T, St
     }
     settle(path, &spare)?;
     Ok(opened?)
+}
+
+/// Waits as long as fjall would for a process that is ending.
+fn require_unlocked(path: &Path) -> Result<(), StoreError> {
+    for _ in 0..10 {
+        match fs::File::open(path.join("lock")).map(|lock| lock.try_lock()) {
+            Ok(Err(fs::TryLockError::WouldBlock)) => std::thread::sleep(Duration::from_millis(20)),
+            _ => return Ok(()),
+        }
+    }
+    Err(StoreError::Locked)
 }
 
 /// Refuses damage that would leave a hole below the head.
@@ -174,6 +189,25 @@ mod tests {
     #[test]
     fn a_batch_whose_number_fell_is_refused() {
         assert_eq!(reopened_after(|bytes, ends| bytes[ends[4] + 5..][..8].fill(0)), (None, true));
+    }
+
+    #[test]
+    fn a_journal_that_a_full_disk_tore_may_have_a_blank_successor() {
+        let (directory, bytes, ends) = nine_commits();
+        let path = directory.path().join("fjall");
+        fs::write(path.join("0.jnl"), &bytes[..ends[8] - 50]).unwrap();
+        fs::write(path.join("1.jnl"), [0; 4096]).unwrap();
+        assert_eq!(commits_left(&path).unwrap(), 8);
+        Fjall::open(&path).unwrap().write(vec![Table::Meta.row([8], "again")], Durable::BeforeReturning).unwrap();
+        assert_eq!(commits_left(&path).unwrap(), 9);
+    }
+
+    #[test]
+    fn a_store_that_is_locked_is_not_opened_unchecked() {
+        let (directory, ..) = nine_commits();
+        let path = directory.path().join("fjall");
+        let _holder = Fjall::open(&path).unwrap();
+        assert!(matches!(open(&path, || Ok(())), Err(StoreError::Locked)));
     }
 
     #[test]

@@ -45,7 +45,11 @@ export function packageOf(paths: [path: string, open: () => Chunks][]): PackageF
 export async function openZip(blob: Blob): Promise<PackageFiles> {
   const { BlobReader, ZipReader } = await import("@zip.js/zip.js/lib/zip-core-custom.js");
   // Nothing is extracted, and a name that does not belong is refused by the list of files.
-  const reader = new ZipReader(new BlobReader(blob), { useWebWorkers: false, filenameValidation: "tolerant" });
+  const reader = new ZipReader(new BlobReader(blob), {
+    useWebWorkers: false,
+    checkCrc32: true,
+    filenameValidation: "tolerant",
+  });
   const paths: [string, () => Chunks][] = [];
   let count = 0;
   try {

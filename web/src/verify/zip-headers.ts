@@ -35,18 +35,17 @@ export async function headersOf(entry: Entry, zip: Blob): Promise<Headers> {
 }
 
 function agree(central: Entry, local: Uint8Array, extra: Uint8Array): boolean {
-  const wide = fieldsOf(extra, ZIP64);
-  const isStated = (size: number, at: number, wideAt: number): boolean =>
-    numberAt(local, at, 4) === SIZE_IS_IN_ZIP64
-      ? wide.length > 0 && wide.every((field) => field.length > wideAt && numberAt(field, wideAt, 8) === size)
-      : numberAt(local, at, 4) === size;
+  const sizes = [
+    { real: central.uncompressedSize, stated: numberAt(local, 22, 4) },
+    { real: central.compressedSize, stated: numberAt(local, 18, 4) },
+  ].map((size, place) => ({ ...size, wide: fieldsOf(extra, ZIP64).map((field) => numberAt(field, 8 * place, 8)) }));
+  // Some extractors obey a Zip64 field even where nothing points to it.
+  const hasNoOtherSize = sizes.every(({ real, wide }) => wide.every((size) => size === 0 || size === real));
   const isSame =
     numberAt(local, 14, 4) === central.crc32 &&
-    isStated(central.uncompressedSize, 22, 0) &&
-    isStated(central.compressedSize, 18, 8);
-  return (
-    numberAt(local, 8, 2) === central.compressionMethod && (isSame || (numberAt(local, 6, 2) & SIZES_FOLLOW) !== 0)
-  );
+    sizes.every(({ real, stated, wide }) => (stated === SIZE_IS_IN_ZIP64 ? Math.min(...wide) : stated) === real);
+  const sizesFollow = (numberAt(local, 6, 2) & SIZES_FOLLOW) !== 0;
+  return numberAt(local, 8, 2) === central.compressionMethod && hasNoOtherSize && (isSame || sizesFollow);
 }
 
 /** The extra fields of one kind. */
