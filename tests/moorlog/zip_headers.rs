@@ -5,6 +5,9 @@ use std::fs;
 use crate::support::forge::Forge;
 use crate::support::process::{Finished, moorlog};
 
+/// Changes a header's fields, from its version to the lengths, and its extra fields.
+type Change = fn(&mut [u8], &mut Vec<u8>);
+
 #[derive(Clone, Default)]
 struct Member {
     name: Vec<u8>,
@@ -13,8 +16,8 @@ struct Member {
     /// DOS attributes, and above them a Unix mode.
     attributes: u32,
     content: Vec<u8>,
-    /// Changes the local header's fields, from its version to the lengths, and its extra fields.
-    local: Option<fn(&mut [u8], &mut Vec<u8>)>,
+    central: Option<Change>,
+    local: Option<Change>,
 }
 
 fn crc32(bytes: &[u8]) -> [u8; 4] {
@@ -26,23 +29,24 @@ fn zip(members: &[Member]) -> Vec<u8> {
     let short = |count: usize| u16::try_from(count).unwrap().to_le_bytes();
     let long = |count: usize| u32::try_from(count).unwrap().to_le_bytes();
     let (mut files, mut directory) = (Vec::new(), Vec::new());
-    for Member { name, local_name, unicode_path, attributes, content, local } in members {
+    for Member { name, local_name, unicode_path, attributes, content, central, local } in members {
         let field = |path: &String| [&b"up"[..], &short(5 + path.len()), &[1], &crc32(name), path.as_bytes()].concat();
         let (extra, size) = (unicode_path.as_ref().map(field).unwrap_or_default(), long(content.len()));
-        let common = |name: &[u8]| {
+        let header = |name: &[u8], change: &Option<Change>| {
             let stored = [20, 0, 0, 0, 0, 0, 0, 0, 33, 0];
-            [&stored[..], &crc32(content), &size, &size, &short(name.len()), &short(extra.len())].concat()
+            let mut fields = [&stored[..], &crc32(content), &size, &size, &short(name.len())].concat();
+            let mut extra = extra.clone();
+            if let Some(change) = change {
+                change(&mut fields, &mut extra);
+            }
+            ([&fields[..], &short(extra.len())].concat(), [name, &extra].concat())
         };
         let made_by = [20, if *attributes > 0xffff { 3 } else { 0 }];
         let place = [attributes.to_le_bytes(), long(files.len())].concat();
-        directory.extend([&b"PK\x01\x02"[..], &made_by, &common(name), &[0; 6], &place, name, &extra].concat());
-        let name = local_name.map_or(name.as_slice(), str::as_bytes);
-        let (mut fields, mut extra) = (common(name), extra.clone());
-        if let Some(change) = local {
-            change(&mut fields, &mut extra);
-            fields[24..].copy_from_slice(&short(extra.len()));
-        }
-        files.extend([&b"PK\x03\x04"[..], &fields, name, &extra, content].concat());
+        let (fields, rest) = header(name, central);
+        directory.extend([&b"PK\x01\x02"[..], &made_by, &fields, &[0; 6], &place, &rest].concat());
+        let (fields, rest) = header(local_name.map_or(name.as_slice(), str::as_bytes), local);
+        files.extend([&b"PK\x03\x04"[..], &fields, &rest, content].concat());
     }
     let (count, sizes) = (short(members.len()), [long(directory.len()), long(files.len())].concat());
     [&files[..], &directory, b"PK\x05\x06\0\0\0\0", &count, &count, &sizes, &[0; 2]].concat()
@@ -63,6 +67,10 @@ fn verify(edit: impl FnOnce(&mut Vec<Member>)) -> Finished {
     fs::write(&zipped, zip(&members)).unwrap();
     fs::write(&policy, Forge::policy()).unwrap();
     moorlog("verify --json --policy").arg(policy).arg(zipped).run()
+}
+
+fn events(members: &mut [Member]) -> &mut Member {
+    members.iter_mut().find(|member| member.name == b"events.ndjson").unwrap()
 }
 
 fn forged(name: &[u8]) -> Member {
@@ -89,13 +97,10 @@ fn a_local_header_must_be_of_the_content_that_is_verified() {
         extra.extend([&[1, 0, 16, 0], &fields[18..22], &[0; 4], &fields[14..18], &[0; 4]].concat());
         fields[14..22].fill(0xff);
     }
-    let with_local = |change: fn(&mut [u8], &mut Vec<u8>)| {
-        verify(|members| {
-            members.iter_mut().find(|member| member.name == b"events.ndjson").unwrap().local = Some(change)
-        })
-    };
+    let with_local = |change: Change| verify(|members| events(members).local = Some(change));
     with_local(widen).passes();
-    let changes: [fn(&mut [u8], &mut Vec<u8>); 8] = [
+    let changes: [Change; 9] = [
+        |_, extra| extra.extend([1, 0, 0, 0]),
         |fields, _| fields[4] = 8,
         |_, extra| extra.extend([&[1, 0, 16, 0][..], &[9; 16]].concat()),
         |fields, extra| {
@@ -114,6 +119,25 @@ fn a_local_header_must_be_of_the_content_that_is_verified() {
     for change in changes {
         with_local(change).fails(1, "file_list");
     }
+}
+
+#[test]
+fn a_member_that_is_ignored_cannot_change_how_the_next_is_unpacked() {
+    let pointing: Change = |_, extra| extra.extend([&[1, 0, 16, 0][..], &[0xff; 4], &[0; 12]].concat());
+    let unresolved: Change = |fields, _| fields[18..22].fill(0xff);
+    for (central, local) in [(None, Some(pointing)), (Some(pointing), None), (Some(unresolved), None)] {
+        verify(|members| members.insert(0, Member { central, local, ..forged(b"._x") })).fails(1, "file_list");
+    }
+}
+
+#[test]
+fn a_file_must_have_the_checksum_that_both_its_headers_give() {
+    let flip: Change = |fields, _| fields[10] ^= 1;
+    verify(|members| {
+        let events = events(members);
+        (events.central, events.local) = (Some(flip), Some(flip));
+    })
+    .fails(2, "unreadable");
 }
 
 #[test]

@@ -195,7 +195,6 @@ fn directory_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Fai
     for entry in fs::read_dir(path).at(path)?.take(MAX_MEMBERS + 1) {
         let entry = entry.at(path)?;
         let name = entry.file_name().to_string_lossy().into_owned();
-
         Code::FILE_LIST.require(!is_ours(&name) || entry.file_type().at(path)?.is_file(), || {
             format!("{name} is not a plain file")
         })?;
@@ -225,11 +224,11 @@ fn zip_members(path: &Path) -> Result<BTreeMap<String, Option<usize>>, Failure> 
         Code::FILE_LIST.require(names.iter().all(|other| is_same_place(&names[0], other)), || {
             format!("the zip gives `{}` a second name", excerpt(&name))
         })?;
-        let is_file = !name.ends_with('/') && !is_litter(&name);
-        Code::FILE_LIST
-            .require(!is_file || headers.agree_on(member.crc32(), [member.size(), member.compressed_size()]), || {
-                format!("the zip describes the content of `{}` in two ways", excerpt(&name))
-            })?;
+        let (is_file, sizes) = (!name.ends_with('/') && !is_litter(&name), [member.size(), member.compressed_size()]);
+        Code::FILE_LIST.require(
+            headers.have_plain_zip64(sizes) && (!is_file || headers.agree_on(member.crc32(), sizes)),
+            || format!("the zip describes the content of `{}` in two ways", excerpt(&name)),
+        )?;
         if member.is_symlink() || is_file && members.insert(name, Some(number)).is_some() {
             return Err(ambiguous());
         }

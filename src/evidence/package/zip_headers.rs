@@ -37,6 +37,13 @@ impl Headers {
         names.map(|name| String::from_utf8_lossy(name).replace('\\', "/")).collect()
     }
 
+    /// `unzip` reads past the end of a short Zip64 field, and carries a size that points to one over to the next member.
+    pub fn have_plain_zip64(&self, sizes: [u64; 2]) -> bool {
+        let fields = self.central.fields(ZIP64).chain(self.local.fields(ZIP64));
+        let mut numbers = fields.flat_map(|field| field.chunks(8).map(number)).chain(sizes);
+        numbers.all(|number| number != SIZE_IS_IN_ZIP64) && self.local.fields(ZIP64).all(|field| field.len() >= 16)
+    }
+
     /// Whether the local header is of the content that is read by the central one, unpacked and packed.
     pub fn agree_on(&self, crc: u32, sizes: [u64; 2]) -> bool {
         let field = |at: usize, length: usize| number(&self.local.shared[at..at + length]);

@@ -56,12 +56,12 @@ export async function openZip(blob: Blob): Promise<PackageFiles> {
     for await (const entry of reader.getEntriesGenerator()) {
       if (++count > MAX_FILES) break;
       const { filename, symlink } = entry;
-      const { names, agree } = await headersOf(entry, blob);
+      const { names, agree, havePlainZip64 } = await headersOf(entry, blob);
       const [name = "", ...others] = names;
       if (symlink || !others.every((other) => isSamePlace(name, other))) {
         fail("file_list", `the zip gives ${quoted(filename)} a second name, or it is a link`);
       }
-      if (!agree && !name.endsWith("/") && !isClutter(name)) {
+      if (!havePlainZip64 || (!agree && !name.endsWith("/") && !isClutter(name))) {
         fail("file_list", `the zip describes the content of ${quoted(filename)} in two ways`);
       }
       // Extractors know a folder by its name, whatever its attributes say.

@@ -15,6 +15,7 @@ interface Headers {
   names: string[];
   /** Whether the local header is of the content that is read by the central one. */
   agree: boolean;
+  havePlainZip64: boolean;
 }
 
 export async function headersOf(entry: Entry, zip: Blob): Promise<Headers> {
@@ -31,7 +32,21 @@ export async function headersOf(entry: Entry, zip: Blob): Promise<Headers> {
     ...paths.map((path) => path.subarray(UNICODE_PATH_PREFIX)),
   ];
   const decoder = new TextDecoder("utf-8", { ignoreBOM: true });
-  return { names: names.map((name) => decoder.decode(name).replaceAll("\\", "/")), agree: agree(entry, header, extra) };
+  return {
+    names: names.map((name) => decoder.decode(name).replaceAll("\\", "/")),
+    agree: agree(entry, header, extra),
+    havePlainZip64: havePlainZip64(entry, extra),
+  };
+}
+
+/** `unzip` reads past the end of a short Zip64 field, and carries a size that points to one over to the next member. */
+function havePlainZip64(central: Entry, extra: Uint8Array): boolean {
+  const local = fieldsOf(extra, ZIP64);
+  const numbers = [...fieldsOf(central.rawExtraField, ZIP64), ...local].flatMap((field) =>
+    Array.from({ length: Math.ceil(field.length / 8) }, (_, place) => numberAt(field, 8 * place, 8)),
+  );
+  const pointsOn = [...numbers, central.uncompressedSize, central.compressedSize].includes(SIZE_IS_IN_ZIP64);
+  return !pointsOn && local.every((field) => field.length >= 16);
 }
 
 function agree(central: Entry, local: Uint8Array, extra: Uint8Array): boolean {
