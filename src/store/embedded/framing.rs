@@ -40,6 +40,12 @@ impl Framing {
     }
 }
 
+/// Whether it ends in part of a batch with nothing whole behind, as a write that failed leaves it.
+pub fn stops_short(journal: &[u8]) -> bool {
+    let rest = Framing::default().whole_batches(journal).map(|whole| &journal[whole..]);
+    rest.is_ok_and(|rest| !is_padding(rest) && memchr::memmem::find(rest, BATCH_END).is_none())
+}
+
 pub fn is_padding(bytes: &[u8]) -> bool {
     bytes.iter().all(|byte| *byte == 0)
 }

@@ -11,7 +11,7 @@ use std::time::Duration;
 use fjall::Error::JournalRecovery;
 use memchr::memmem;
 
-use super::framing::{BATCH_END, Framing, is_padding};
+use super::framing::{BATCH_END, Framing, is_padding, stops_short};
 use crate::store::StoreError;
 use crate::support::files;
 
@@ -29,11 +29,7 @@ pub fn open<T>(path: &Path, open: impl Fn() -> fjall::Result<T>) -> Result<T, St
     let spare = sibling(path, SPARE_SUFFIX);
     // A copy that is still here is of a start that was killed, perhaps after the cut.
     settle(path, &spare)?;
-    let mut journals = journals(path)?;
-    // After a full disk has torn a write, fjall may still start the next journal.
-    while journals.len() > 1 && is_padding(&read_written(&journals[journals.len() - 1])?) {
-        journals.pop();
-    }
+    let journals = without_blank_successors(journals(path)?)?;
     let Some((newest, sealed)) = journals.split_last() else { return Ok(open()?) };
     if !is_torn(sealed, newest)? {
         match open() {
@@ -73,6 +69,18 @@ fn require_unlocked(path: &Path) -> Result<(), StoreError> {
         }
     }
     Err(StoreError::Locked)
+}
+
+/// After a full disk has torn a write, fjall may still start the next journal. A blank one after any other journal
+/// stays, since it shows that the other was sealed.
+fn without_blank_successors(mut journals: Vec<PathBuf>) -> io::Result<Vec<PathBuf>> {
+    while let [.., older, newest] = journals.as_slice()
+        && is_padding(&read_written(newest)?)
+        && read_written(older).map(|older| is_padding(&older) || stops_short(&older))?
+    {
+        journals.pop();
+    }
+    Ok(journals)
 }
 
 /// Refuses damage that would leave a hole below the head.
@@ -200,6 +208,19 @@ mod tests {
         assert_eq!(commits_left(&path).unwrap(), 8);
         Fjall::open(&path).unwrap().write(vec![Table::Meta.row([8], "again")], Durable::BeforeReturning).unwrap();
         assert_eq!(commits_left(&path).unwrap(), 9);
+    }
+
+    #[test]
+    fn a_blank_successor_excuses_no_damage() {
+        for (batch, before_its_end) in [(1, 0), (7, 0), (8, 50)] {
+            let (directory, mut bytes, ends) = nine_commits();
+            let path = directory.path().join("fjall");
+            bytes[ends[batch] - before_its_end] ^= 0x40;
+            fs::write(path.join("0.jnl"), &bytes).unwrap();
+            fs::write(path.join("1.jnl"), [0; 4096]).unwrap();
+            assert!(commits_left(&path).is_err(), "batch {batch}");
+            assert_eq!(fs::read(path.join("0.jnl")).unwrap(), bytes);
+        }
     }
 
     #[test]
