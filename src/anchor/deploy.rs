@@ -35,7 +35,7 @@ pub fn deploy(rpc: &Rpc, wallet: &Wallet, deployment: &Deployment<'_>) -> Result
     let signed = wallet.prepare(rpc, &block, call, rpc.nonce(poster, &block)?, fee_cap, None)?;
     // From here on money may be spent, so an endpoint's passing fault is waited out.
     let mut fault = match rpc.send(&signed.raw) {
-        Err(refusal @ ChainError::Refused { .. }) => return Err(refusal.into()),
+        Err(refusal @ (ChainError::Refused { .. } | ChainError::Denied { .. })) => return Err(refusal.into()),
         sent => sent.err(),
     };
 

@@ -1,12 +1,12 @@
-//! The few Ethereum JSON-RPC calls that we need. None scans logs or needs old state, and blocks are
+//! The few Ethereum JSON-RPC calls that we need. None scans logs, anchoring needs no old state, and blocks are
 //! fetched without their transactions, whose types on Base are not Ethereum's.
 
 use std::fmt;
 use std::time::Duration;
 
-use alloy::primitives::{Address, B256, Bytes, U64};
 #[cfg(feature = "server")]
-use alloy::primitives::{U128, U256};
+use alloy::primitives::U128;
+use alloy::primitives::{Address, B256, Bytes, U64, U256};
 use alloy::sol_types::SolCall;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -22,6 +22,7 @@ const TIMEOUT: Duration = Duration::from_secs(20);
 const MAX_REPLY_BYTES: u64 = 8 << 20;
 /// Base's code for "over rate limit".
 const THROTTLED: i64 = -32016;
+const NO_SUCH_METHOD: i64 = -32601;
 const RETRY_PAUSES: [Duration; 3] = [Duration::from_millis(250), Duration::from_secs(1), Duration::from_secs(3)];
 
 #[derive(Debug, Clone, thiserror::Error)]
@@ -30,6 +31,9 @@ pub enum ChainError {
     Http(#[from] HttpError),
     #[error("{server} refused {method}: {message}")]
     Refused { server: String, method: &'static str, message: String },
+    /// Whatever the request held, it would have fared no better.
+    #[error("{server} refused {method}: {message}")]
+    Denied { server: String, method: &'static str, message: String },
     #[error("{server} refused {method}: {message}")]
     Busy { server: String, method: &'static str, message: String },
     #[error("{server} serves chain {actual}, not chain {expected}")]
@@ -100,8 +104,7 @@ pub struct Receipt {
     pub status: U64,
     pub block_number: Option<U64>,
     block_hash: Option<B256>,
-    #[cfg(feature = "server")]
-    gas_used: U256,
+    pub gas_used: U256,
     #[cfg(feature = "server")]
     effective_gas_price: U256,
     #[cfg(feature = "server")]
@@ -196,8 +199,8 @@ impl Rpc {
         loop {
             let reply = self.0.post("", "application/json", body.as_bytes(), MAX_REPLY_BYTES)?;
             let response = serde_json::from_slice::<Response>(&reply.body).ok();
-            let throttled = reply.status == 429
-                || matches!(&response, Some(Response { error: Some(Fault { code: THROTTLED, .. }), .. }));
+            let code = response.as_ref().and_then(|response| Some(response.error.as_ref()?.code));
+            let throttled = reply.status == 429 || code == Some(THROTTLED);
             if let Some(pause) = pauses.next().filter(|_| throttled) {
                 std::thread::sleep(pause);
                 continue;
@@ -216,6 +219,8 @@ impl Rpc {
             let server = self.to_string();
             return Err(if throttled || reply.status >= 500 {
                 ChainError::Busy { server, method, message }
+            } else if matches!(reply.status, 401 | 403 | 405) || code == Some(NO_SUCH_METHOD) {
+                ChainError::Denied { server, method, message }
             } else {
                 ChainError::Refused { server, method, message }
             });

@@ -27,6 +27,8 @@ pub const UNAVAILABLE: Code = Code {
 
 /// The denomination of an EVM chain's own coin. That of a token is `erc20:` and its address.
 const NATIVE: &str = "wei";
+/// A transaction that used only this paid nothing on, which a node without old state can tell too.
+const PLAIN_TRANSFER_GAS: u64 = 21_000;
 /// How far the log's clock may be ahead of a chain's.
 const CLOCK_SKEW_SECONDS: u64 = 300;
 
@@ -34,7 +36,6 @@ const CLOCK_SKEW_SECONDS: u64 = 300;
 struct Transaction {
     to: Option<Address>,
     value: U256,
-    input: Bytes,
 }
 
 #[derive(Deserialize)]
@@ -142,7 +143,7 @@ fn look_up(
                 continue;
             }
             None if sent.to == Some(destination) => sent.value,
-
+            None if receipt.gas_used == U256::from(PLAIN_TRANSFER_GAS) => U256::ZERO,
             None => match runs_code() {
                 Ok(false) => U256::ZERO,
                 unknown => {

@@ -369,24 +369,29 @@ fn a_node_that_has_pruned_its_final_state_will_do() {
 
 #[test]
 fn an_endpoint_that_takes_no_transaction_is_named_and_not_outbid() {
-    let anchored = Anchored::running();
-    let offered = Arc::new(Mutex::new(Vec::new()));
-    let record = offered.clone();
-    anchored.rpc.handle(move |call| {
-        if !is_send(call) {
-            return call.forward();
-        }
-        record.lock().unwrap().push((Instant::now(), call.body.clone()));
-        (503, Vec::new())
-    });
-    anchored.cut();
-    let is_past_resending =
-        |offers: &[(Instant, _)]| offers.last().is_some_and(|last| (last.0 - offers[0].0).as_secs() > 2);
-    eventually("several offers", || is_past_resending(&offered.lock().unwrap()).then_some(()));
-    anchored.wait_for_problem("HTTP status 503");
-    assert!(offered.lock().unwrap().windows(2).all(|pair| pair[0].1 == pair[1].1));
-    anchored.rpc.heal();
-    anchored.settle(1);
+    let read_only = r#"{"error":{"code":-32601,"message":"read only"}}"#;
+    for (status, body, problem) in
+        [(503, "", "HTTP status 503"), (403, "", "HTTP status 403"), (200, read_only, "read only")]
+    {
+        let anchored = Anchored::running();
+        let offered = Arc::new(Mutex::new(Vec::new()));
+        let record = offered.clone();
+        anchored.rpc.handle(move |call| {
+            if !is_send(call) {
+                return call.forward();
+            }
+            record.lock().unwrap().push((Instant::now(), call.body.clone()));
+            (status, body.into())
+        });
+        anchored.cut();
+        let is_past_resending =
+            |offers: &[(Instant, _)]| offers.last().is_some_and(|last| (last.0 - offers[0].0).as_secs() > 2);
+        eventually("several offers", || is_past_resending(&offered.lock().unwrap()).then_some(()));
+        anchored.wait_for_problem(problem);
+        assert!(offered.lock().unwrap().windows(2).all(|pair| pair[0].1 == pair[1].1));
+        anchored.rpc.heal();
+        anchored.settle(1);
+    }
 }
 
 #[test]

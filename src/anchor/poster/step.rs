@@ -116,8 +116,9 @@ impl Stepper {
         if let Some(pending) = &pending {
             // It may never have left, or have been dropped. A node that has it already says so, which is no fault.
             // But a dearer one would not get past an endpoint that takes none.
-            if let Err(fault @ (ChainError::Http(_) | ChainError::Busy { .. })) = rpc.send(&pending.raw) {
-                return Err(fault.into());
+            match rpc.send(&pending.raw) {
+                Ok(()) | Err(ChainError::Refused { .. }) => {}
+                Err(fault) => return Err(fault.into()),
             }
         }
         if !posting.attempts.is_empty() && now.abs_diff(posting.signed_at) < self.options.resend_after.as_secs() {

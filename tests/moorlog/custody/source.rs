@@ -95,6 +95,15 @@ fn a_transaction_that_is_not_the_authorised_payment_fails() {
 }
 
 #[test]
+fn a_node_without_old_state_can_tell_a_plain_payment_to_another_address() {
+    let (vault, chain) = (Vault::create(""), Anvil::start());
+    record(&vault, "5wei", &mined(&chain, json!({ "to": OTHER, "value": "0x5" })), ANVIL);
+    let pruned = Proxy::to(chain.http.clone());
+    pruned.handle(|call| if call.json()["method"] == "eth_getCode" { (404, Vec::new()) } else { call.forward() });
+    vault.log.verify(&vault.trail(), &format!("--source-rpc {}", pruned.url)).fails(1, "source_mismatch");
+}
+
+#[test]
 fn an_endpoint_that_cannot_tell_gives_no_verdict_and_its_key_is_not_shown() {
     let (vault, chain) = (Vault::create(""), Anvil::start());
     record(&vault, "5wei", &sha256("never sent"), ANVIL);
