@@ -1,13 +1,14 @@
 //! The checks that every kind of evidence shares, under one authenticated checkpoint.
 
 use super::Verifier;
+use super::alone::Alone;
 use super::verified::{StreamSummary, Verified, Witnessed};
 use crate::anchor::crosscheck::CrossCheck;
 use crate::record::Timestamp;
 use crate::record::event::Event;
-use crate::record::keys::{KeyHistory, check_log_signed};
+use crate::record::keys::KeyHistory;
 use crate::record::statement::Statement;
-use crate::support::text::{counted, excerpt};
+use crate::support::text::counted;
 use crate::tlog::Hash;
 use crate::tlog::policy::VerifiedCheckpoint;
 use crate::tlog::sparse::SparseChecker;
@@ -24,7 +25,7 @@ pub(super) struct Checks<'a> {
     verifier: &'a Verifier,
     pub checkpoint: VerifiedCheckpoint,
     statement: Option<Statement>,
-    pub keys: KeyHistory,
+    pub alone: Alone<'a>,
     /// A chain that cannot be read is reported last, so that wrong evidence is still called wrong.
     chain: Option<Result<CrossCheck<'a>, Failure>>,
 }
@@ -36,27 +37,17 @@ impl<'a> Checks<'a> {
             .chain
             .as_ref()
             .map(|options| CrossCheck::start(&verifier.policy, &checkpoint, options, verifier.log.as_ref()));
-        Self { verifier, checkpoint, statement, keys: KeyHistory::default(), chain }
+        let alone = Alone {
+            policy: &verifier.policy,
+            origin: checkpoint.origin().into(),
+            issued_at: statement.as_ref().map(|statement| statement.issued_at),
+            keys: KeyHistory::default(),
+        };
+        Self { verifier, checkpoint, statement, alone, chain }
     }
 
     pub fn chain(&mut self) -> Option<&mut CrossCheck<'a>> {
         self.chain.as_mut()?.as_mut().ok()
-    }
-
-    /// What can be checked of an event without its neighbours, and so in parallel.
-    pub fn check_alone(&self, event: &Event) -> Result<(), Failure> {
-        let header = &event.header;
-        event.check_hashes()?;
-        Code::WRONG_LOG.require(header.log == self.checkpoint.origin(), || {
-            format!("it is of another log, `{}`", excerpt(&header.log))
-        })?;
-        if header.stream.is_keys() {
-            check_log_signed(event, &self.verifier.policy)?;
-        } else {
-            self.keys.check_signed(event)?;
-        }
-        let in_time = self.statement.as_ref().is_none_or(|statement| header.recorded_at <= statement.issued_at);
-        Code::TIME_ORDER.require(in_time, || "it is dated after the checkpoint that holds it")
     }
 
     pub fn check_included(

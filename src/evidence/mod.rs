@@ -1,5 +1,6 @@
 //! Verifying evidence offline, and against the chain.
 
+mod alone;
 pub(crate) mod application;
 mod checks;
 mod complete;

@@ -108,7 +108,7 @@ fn verify_event(event: &Event, proof: &TlogProof, verifier: &Verifier) -> Result
 
     let header = &event.header;
     let mut check = || {
-        checks.check_alone(event)?;
+        checks.alone.check(event)?;
         check_stream(event, verifier.stream.as_ref())?;
         Code::INCLUSION.require(header.index == proof.index, || format!("its proof is for entry {}", proof.index))?;
         checks.check_placed(&mut SparseChecker::new(proof.checkpoint.tree), event, &proof.hashes)
@@ -139,7 +139,7 @@ fn accept_manifest(extra: &[u8], checks: &mut Checks<'_>) -> Result<(), Failure>
     let GoverningKeys { manifest, hashes } =
         GoverningKeys::parse(text).map_err(|error| Code::MALFORMED.because(error.problem))?;
     check_stream(&manifest, Some(&StreamName::keys()))?;
-    checks.check_alone(&manifest)?;
+    checks.alone.check(&manifest)?;
     checks.check_placed(&mut SparseChecker::new(checks.checkpoint.tree()), &manifest, &hashes)?;
-    checks.keys.push(&manifest)
+    checks.alone.keys.push(&manifest)
 }

@@ -2,6 +2,7 @@
 
 use rayon::prelude::*;
 
+use super::alone::Alone;
 use super::checks::Checks;
 use super::package::{Line, Lines, ProofLine};
 use super::verified::EventMark;
@@ -14,6 +15,8 @@ use crate::verdict::{Code, Failure};
 /// How much is read ahead for parallel checking.
 const CHUNK_LINES: usize = 2048;
 const CHUNK_BYTES: usize = 8 << 20;
+/// Few, so that no core waits long for another at the end of a chunk.
+const LINES_PER_TASK: usize = 8;
 
 /// The events that a file held.
 pub(super) struct Span {
@@ -37,37 +40,29 @@ pub(super) fn walk<'a>(
     let mut path = SparseChecker::new(checks.checkpoint.tree());
     let mut span: Option<Span> = None;
     let due = |span: Option<&Span>| span.map_or(0, |span| span.head.seq.saturating_add(1));
-    let mut next = events.chunk(CHUNK_LINES, CHUNK_BYTES);
-    while let lines @ [_, ..] = next?.as_slice() {
-        let (mut examined, shared) = (Vec::new(), &*checks);
-        // A fault in reading ahead waits its turn, so that the first broken event is the one named.
-        next = rayon::in_place_scope(|scope| {
-            scope.spawn(|_| examined = lines.par_iter().map(|line| examine(line, shared)).collect());
-            events.chunk(CHUNK_LINES, CHUNK_BYTES)
-        });
-        for (line, outcome) in lines.iter().zip(examined) {
-            let seq = due(span.as_ref());
-            let mut check = |event: &Event| {
-                check_link(event, span.as_ref(), stream, range)?;
-                checks.check_placed(&mut path, event, &next_proof(proofs)?)?;
-                accept(event, &path, checks)
-            };
-            let is_unnumbered = span.is_none() && range.from.is_some();
-            let place = || {
-                format!(
-                    "{} ({} line {})",
-                    if is_unnumbered { "the first event".into() } else { format!("event {seq}") },
-                    events.name(),
-                    line.number
-                )
-            };
-            let event = outcome
-                .and_then(|event| check(&event).map_err(|failure| blame_entry(failure, &event)).map(|()| event))
-                .map_err(|failure| Failure { seq: Some(seq), ..failure }.within(place()))?;
-            let mark = EventMark::of(&event);
-            span.get_or_insert(Span { stream: event.header.stream, first: mark, head: mark }).head = mark;
-        }
-    }
+    // Manifests that this walk accepts are left out of the copy, but they rest on the log key alone.
+    let (alone, name) = (checks.alone.clone(), events.name());
+    for_each_examined(events, &alone, |line, outcome| {
+        let seq = due(span.as_ref());
+        let mut check = |event: &Event| {
+            check_link(event, span.as_ref(), stream, range)?;
+            checks.check_placed(&mut path, event, &next_proof(proofs)?)?;
+            accept(event, &path, checks)
+        };
+        let is_unnumbered = span.is_none() && range.from.is_some();
+        let place = || {
+            format!(
+                "{} ({name} line {line})",
+                if is_unnumbered { "the first event".into() } else { format!("event {seq}") }
+            )
+        };
+        let event = outcome
+            .and_then(|event| check(&event).map_err(|failure| blame_entry(failure, &event)).map(|()| event))
+            .map_err(|failure| Failure { seq: Some(seq), ..failure }.within(place()))?;
+        let mark = EventMark::of(&event);
+        span.get_or_insert(Span { stream: event.header.stream, first: mark, head: mark }).head = mark;
+        Ok(())
+    })?;
     if proofs.next()?.is_some() {
         let seq = due(span.as_ref());
         let failure = Code::SEQUENCE.because(format!(
@@ -87,10 +82,31 @@ pub(super) fn check_stream(event: &Event, expected: Option<&StreamName>) -> Resu
         .map_or(Ok(()), |expected| Err(Code::WRONG_STREAM.because(format!("it is of stream {actual}, not {expected}"))))
 }
 
-fn examine(line: &Line, checks: &Checks<'_>) -> Result<Event, Failure> {
+/// Visits every line's number and outcome in order, while other threads examine the next chunk.
+fn for_each_examined(
+    events: &mut Lines<'_>,
+    alone: &Alone<'_>,
+    mut visit: impl FnMut(usize, Result<Event, Failure>) -> Result<(), Failure>,
+) -> Result<(), Failure> {
+    let (mut read, mut examined) = (events.chunk(CHUNK_LINES, CHUNK_BYTES), Vec::new());
+    while let Ok(lines @ [_, ..]) = read.as_deref() {
+        let earlier = std::mem::take(&mut examined);
+        read = rayon::in_place_scope(|scope| {
+            let lines = lines.par_iter().with_max_len(LINES_PER_TASK);
+            scope.spawn(|_| examined = lines.map(|line| (line.number, examine(line, alone))).collect());
+            earlier.into_iter().try_for_each(|(line, outcome)| visit(line, outcome))?;
+            Ok::<_, Failure>(events.chunk(CHUNK_LINES, CHUNK_BYTES))
+        })?;
+    }
+    examined.into_iter().try_for_each(|(line, outcome)| visit(line, outcome))?;
+    // A fault in reading ahead waits its turn, so that the first broken event is the one named.
+    read.map(drop)
+}
+
+fn examine(line: &Line, alone: &Alone<'_>) -> Result<Event, Failure> {
     let event = Event::parse(line.text()?)
         .map_err(|error| Code::MALFORMED.because(format!("column {}: {}", error.column, error.problem)))?;
-    checks.check_alone(&event).map_err(|failure| blame_entry(failure, &event))?;
+    alone.check(&event).map_err(|failure| blame_entry(failure, &event))?;
     Ok(event)
 }
 

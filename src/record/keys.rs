@@ -1,6 +1,7 @@
 //! Key manifests: which event keys were valid when, as the log key attests in the stream `_keys`.
 
 use std::collections::HashSet;
+use std::sync::Arc;
 
 use serde::{Deserialize, Serialize};
 
@@ -105,8 +106,8 @@ pub fn check_log_signed(event: &Event, policy: &Policy) -> Result<(), Failure> {
 }
 
 /// Authenticated manifests, in the order of the log.
-#[derive(Default)]
-pub(crate) struct KeyHistory(Vec<Epoch>);
+#[derive(Clone, Default)]
+pub(crate) struct KeyHistory(Vec<Arc<Epoch>>);
 
 struct Epoch {
     index: u64,
@@ -136,7 +137,7 @@ impl KeyHistory {
             None => Ok(()),
         }
         .map_err(|problem| rule.because(problem))?;
-        self.0.push(Epoch { index: header.index, recorded_at: header.recorded_at, manifest, public_keys });
+        self.0.push(Arc::new(Epoch { index: header.index, recorded_at: header.recorded_at, manifest, public_keys }));
         Ok(())
     }
 

@@ -195,4 +195,12 @@ fn a_long_stream_among_others_exports_in_pages_and_verifies() {
     log.verify(&log.export("_keys"), "").passes();
     log.client("export --stream nobody --out").arg(log.path("none")).run().says(2, "has no events");
     assert!(!log.path("none").exists());
+
+    // Lines are examined in chunks of 2,048.
+    let whole = fs::read_to_string(package.join("events.ndjson")).unwrap();
+    for seq in [0, 2047, 2048, 2499] {
+        let changed = whole.replace(&format!("\"payload\":{}}}", 2 * seq), "\"payload\":-1}");
+        fs::write(package.join("events.ndjson"), changed).unwrap();
+        assert_eq!(log.verify(&package, "").fails(1, "payload_hash")["seq"], seq);
+    }
 }

@@ -112,7 +112,7 @@ fn read_range(text: &str) -> Result<Period, Failure> {
 fn check_keys(package: &Package, checks: &mut Checks<'_>, tally: &mut Tally) -> Result<Span, Failure> {
     let mut accept = |event: &Event, _: &SparseChecker, checks: &mut Checks<'_>| {
         tally.add_slot(event);
-        checks.keys.push(event)
+        checks.alone.keys.push(event)
     };
     let span = package.read(KEYS, |events| {
         package.read(KEY_PROOFS, |proofs| {
@@ -138,7 +138,7 @@ fn check_events(
     let mut accept = |event: &Event, path: &SparseChecker, checks: &mut Checks<'_>| {
         let header = &event.header;
         // The rules for manifests were applied to those in the keys file, and to no other.
-        let is_unexamined = header.stream.is_keys() && !checks.keys.holds(header.index);
+        let is_unexamined = header.stream.is_keys() && !checks.alone.keys.holds(header.index);
         Code::KEY_MANIFEST.require(!is_unexamined, || format!("it is not among the manifests in {KEYS}"))?;
         let is_past = horizon.ends_before(header.recorded_at);
         let feeds_snapshot = Some(header.recorded_at) <= at;
@@ -180,7 +180,7 @@ fn check_erasures(
         let mut check = || {
             let event = Event::parse(line.text()?).map_err(|error| Code::MALFORMED.because(error.problem))?;
             let mut check_event = || {
-                checks.check_alone(&event)?;
+                checks.alone.check(&event)?;
                 check_stream(&event, Some(&span.stream))?;
                 checks.check_placed(&mut path, &event, &next_proof(proofs)?)?;
                 tally.add_erasure(&event)
