@@ -29,7 +29,7 @@ test-install:
 ## The store's own tests again, on RocksDB.
 test-rocksdb: anvil/node_modules/.has-anvil
 	$(CARGO) clippy --locked --all-targets --features rocksdb -- -D warnings
-	$(CARGO) test --locked --features rocksdb --lib --test moorlog -- store:: backup:: durability:: history::
+	$(CARGO) test --locked --features rocksdb --lib --test moorlog -- store:: backup:: durability:: history:: released::
 
 test-long:
 	MOORLOG_TEST_KILLS=1000 $(CARGO) test --locked --test moorlog -- kills_at_random_moments

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Writes a small log and its evidence into a new folder, for tests/moorlog/released.rs to open for good.
 # Run it for each new format version: tests/freeze.sh PROGRAM tests/moorlog/data/format-N
-# MOORLOG_POSTGRES_URL must name an empty database.
+# The program needs the feature rocksdb, and MOORLOG_POSTGRES_URL must name an empty database.
 set -euo pipefail
 moorlog="$(realpath "$1")"
 mkdir "$2"
@@ -49,7 +49,17 @@ wait
 cp "$out/policy.txt" log/policy.txt
 "$moorlog" backup log --out "$out/log.backup"
 python3 -m zipfile -c "$out/directories.zip" log witness reader.token
-rm -r log/data
-sed -i 's/^engine = .*/engine = "postgres"/' log/moorlog.toml
-"$moorlog" restore log "$out/log.backup"
+
+restore_into() {
+  rm -r log/data
+  sed -i "s/^engine = .*/engine = \"$1\"/" log/moorlog.toml
+  "$moorlog" restore log "$out/log.backup"
+}
+restore_into rocksdb
+# Opening it again turns its journal into table files.
+"$moorlog" backup log --out again.backup
+rm log/data/rocksdb/LOG*
+(cd log && python3 -m zipfile -c "$out/rocksdb.zip" data)
+restore_into postgres
+
 pg_dump --no-owner --inserts "$MOORLOG_POSTGRES_URL" | grep -v '^\\\|^--\|^$' >"$out/postgres.sql"

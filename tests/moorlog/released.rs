@@ -21,9 +21,12 @@ fn frozen(format: &str, file: &str) -> PathBuf {
 fn unpacked(format: &str) -> TestLog {
     let log = TestLog::empty();
     log.set_clock(0);
-    let mut zip = zip::ZipArchive::new(File::open(frozen(format, "directories.zip")).unwrap()).unwrap();
-    zip.extract(log.path("")).unwrap();
+    unzip(frozen(format, "directories.zip"), log.path(""));
     log
+}
+
+fn unzip(zip: PathBuf, into: PathBuf) {
+    zip::ZipArchive::new(File::open(zip).unwrap()).unwrap().extract(into).unwrap();
 }
 
 /// Everything is still there, the witness remembers the log, and both go on.
@@ -79,6 +82,18 @@ fn a_backup_is_still_restored() {
         let log = unpacked(format);
         std::fs::remove_dir_all(log.path("log/data")).unwrap();
         log.command("restore").arg(log.dir()).arg(frozen(format, "log.backup")).run().passes();
+        goes_on(format, log);
+    }
+}
+
+#[test]
+#[cfg(feature = "rocksdb")]
+fn a_rocksdb_store_still_opens() {
+    for format in FORMATS {
+        let log = unpacked(format);
+        std::fs::remove_dir_all(log.path("log/data")).unwrap();
+        unzip(frozen(format, "rocksdb.zip"), log.dir());
+        log.set("store", "engine", "rocksdb");
         goes_on(format, log);
     }
 }
